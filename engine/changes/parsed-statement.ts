@@ -1,0 +1,124 @@
+import type { DoStmt, Node } from '@pgsql/types';
+import { LRUCache } from 'lru-cache';
+import { as, option } from '../sql/ast';
+import { nextToken } from '../sql/lexer';
+import { parse } from '../sql/parser';
+import { maskPlaceholders, type Masked } from '../sql/placeholders';
+import { readBlock, type BlockStatement } from '../sql/plpgsql';
+import { lineEnd, shift, type Span } from '../sql/span';
+import { nextPiece } from '../sql/split';
+import type { Change } from './change';
+import { describe } from './describe';
+
+export interface Problem {
+  readonly kind: 'syntax' | 'unchecked';
+  readonly message: string;
+  readonly span: Span;
+}
+
+/** All that follows from a statement's text alone, and so can be shared between edits and files. */
+export interface ParsedStatement {
+  readonly text: string;
+  readonly placeholders?: Masked['placeholders'];
+  readonly node?: Node;
+  readonly changes: readonly Change[];
+  /** What a DO block runs. */
+  readonly body?: readonly InnerStatement[];
+  readonly problem?: Problem;
+}
+
+export interface InnerStatement extends Omit<BlockStatement, 'sql'> {
+  readonly parsed: ParsedStatement;
+}
+
+const CACHED_CHARACTERS = 1_000_000;
+const cache = new LRUCache<string, ParsedStatement>({
+  maxSize: CACHED_CHARACTERS,
+  sizeCalculation: (_, text) => text.length + 1,
+});
+
+export function unreadable(text: string, message: string): ParsedStatement {
+  return { text, changes: [], problem: { kind: 'unchecked', message, span: { start: 0, end: lineEnd(text, 0) } } };
+}
+
+function innerStatements({ sql, offset, ...placement }: BlockStatement): InnerStatement[] {
+  if (sql === undefined) {
+    if (placement.isHarmless) return [];
+    return [{ ...placement, parsed: unreadable('', 'This SQL is built at run time, so Lockstep cannot check it.') }];
+  }
+  const statements: InnerStatement[] = [];
+  for (let piece = nextPiece(sql, 0); piece; piece = nextPiece(sql, piece.next)) {
+    let parsed = parseStatement(sql.slice(piece.start, piece.end));
+    // PL/pgSQL allows more than SQL does, so this need not be the user's mistake.
+    if (parsed.problem?.kind === 'syntax')
+      parsed = unreadable(parsed.text, `Lockstep cannot read this part of the block: ${parsed.problem.message}`);
+    statements.push({ ...placement, parsed, offset: offset === undefined ? undefined : offset + piece.start });
+  }
+  return statements;
+}
+
+/** The statements of a routine's body. Spans count from the body's start. */
+export function readBody(body: string, language: string): InnerStatement[] {
+  const always = { isGuarded: false, repeatsUncommitted: false, inSubtransaction: false };
+  const whole = { ...always, sql: body, span: { start: 0, end: body.length } };
+  return (language === 'sql' ? [whole] : readBlock(body)).flatMap(innerStatements);
+}
+
+function readDo(statement: DoStmt, text: string): Pick<ParsedStatement, 'body' | 'problem'> {
+  const language = as(option(statement.args, 'language')?.arg, 'String')?.sval ?? 'plpgsql';
+  if (language.toLowerCase() !== 'plpgsql') {
+    return { problem: unreadable(text, `Lockstep cannot read blocks written in ${language}.`).problem };
+  }
+  const body = as(option(statement.args, 'as')?.arg, 'String')?.sval ?? '';
+  const start = text.indexOf(body);
+  return {
+    body: readBody(body, 'plpgsql').map((inner) =>
+      start < 0
+        ? { ...inner, span: { start: 0, end: lineEnd(text, 0) }, offset: undefined }
+        : {
+            ...inner,
+            span: shift(inner.span, start),
+            offset: inner.offset === undefined ? undefined : inner.offset + start,
+          },
+    ),
+  };
+}
+
+function syntaxProblem(text: string, message: string, offset: number): Problem {
+  const lastWord = text.length - (/\S{1,40}$/.exec(text.slice(-40))?.[0].length ?? 1);
+  const token = nextToken(text, offset) ?? { start: Math.max(lastWord, 0), end: text.length };
+  const firstLine = message.split(/\r?\n/, 1)[0] ?? '';
+  return {
+    kind: 'syntax',
+    message: firstLine.length > 120 || firstLine !== message ? `${firstLine.slice(0, 120)}…` : message,
+    span: { start: token.start, end: Math.min(token.end, lineEnd(text, token.start)) },
+  };
+}
+
+export function parseStatement(written: string): ParsedStatement {
+  const cached = cache.get(written);
+  if (cached) return cached;
+  // A slice keeps its whole file alive; a copy lets the cache outlive it.
+  const text = Buffer.from(written, 'utf16le').toString('utf16le');
+  const { text: masked, placeholders } = maskPlaceholders(text);
+  const result = parse(masked);
+  if ('aborted' in result) return unreadable(text, `The SQL parser gave up on this statement: ${result.aborted}.`);
+
+  let parsed: ParsedStatement;
+  if ('node' in result) {
+    const { node } = result;
+    parsed = {
+      text,
+      placeholders,
+      node,
+      changes: describe(node, masked),
+      ...('DoStmt' in node && readDo(node.DoStmt, masked)),
+    };
+  } else if (placeholders) {
+    parsed = unreadable(text, 'This statement cannot be read until its placeholders are filled in.');
+  } else {
+    parsed = { text, changes: [], problem: syntaxProblem(text, result.syntaxError, result.offset) };
+  }
+  cache.set(text, parsed);
+  return parsed;
+}

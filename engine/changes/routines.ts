@@ -1,0 +1,70 @@
+import type { CreateFunctionStmt, Node, ObjectWithArgs, TypeName } from '@pgsql/types';
+import { as, descendants, each, isEnabled, nameOf, option, strings } from '../sql/ast';
+import { parse } from '../sql/parser';
+import { nextPiece } from '../sql/split';
+import type { RoutineSpec, Volatility } from './change';
+import { readType } from './definitions';
+
+const AGGREGATES = /^(?:count|sum|avg|min|max|array_agg|string_agg)$/;
+
+const signatureFrom = (types: readonly TypeName[]) =>
+  types
+    .map(readType)
+    .map(({ name, isArray }) => (isArray ? `${name}[]` : name))
+    .join();
+
+export const signatureOf = (routine: ObjectWithArgs | undefined): string | undefined =>
+  !routine || routine.args_unspecified ? undefined : signatureFrom(each(routine.objargs, 'TypeName'));
+
+export const volatilityIn = (options: readonly Node[] | undefined): Volatility | undefined =>
+  as(option(options, 'volatility')?.arg, 'String')?.sval as Volatility | undefined;
+
+function soleStatement(statement: CreateFunctionStmt, body: string): Node | undefined {
+  if (statement.sql_body) {
+    const statements = as(as(statement.sql_body, 'List')?.items?.[0], 'List')?.items ?? [statement.sql_body];
+    return statements.length === 1 ? statements[0] : undefined;
+  }
+  const piece = nextPiece(body, 0);
+  if (!piece || nextPiece(body, piece.next)) return undefined;
+  const parsed = parse(body.slice(piece.start, piece.end));
+  return 'node' in parsed ? parsed.node : undefined;
+}
+
+/** The planner inlines a SQL function whose body is one bare expression, and then judges that expression. */
+function inlinedExpression(statement: CreateFunctionStmt, body: string): Node | undefined {
+  const { options, returnType } = statement;
+  if (isEnabled(options, 'security') || option(options, 'set') || returnType?.setof) return undefined;
+  const sole = soleStatement(statement, body);
+  const { targetList = [], ...clauses } = as(sole, 'SelectStmt') ?? {};
+  const isBare = targetList.length === 1 && Object.keys(clauses).every((key) => key === 'limitOption' || key === 'op');
+  const expression = isBare ? as(targetList[0], 'ResTarget')?.val : as(sole, 'ReturnStmt')?.returnval;
+  const aggregates = descendants(expression, 'FuncCall').some(
+    (call) => call.over ?? AGGREGATES.test(nameOf(call.funcname).name),
+  );
+  const isNotStrict = (['CaseExpr', 'CoalesceExpr', 'BoolExpr', 'NullTest'] as const).some(
+    (tag) => descendants(expression, tag).length,
+  );
+  if (aggregates || descendants(expression, 'SubLink').length || (isEnabled(options, 'strict') && isNotStrict))
+    return undefined;
+  return expression;
+}
+
+export function readRoutine(statement: CreateFunctionStmt): RoutineSpec {
+  const inputs = each(statement.parameters, 'FunctionParameter').filter(
+    ({ mode }) => mode !== 'FUNC_PARAM_OUT' && mode !== 'FUNC_PARAM_TABLE',
+  );
+  const language = as(option(statement.options, 'language')?.arg, 'String')?.sval?.toLowerCase() ?? 'sql';
+  const body = strings(as(option(statement.options, 'as')?.arg, 'List')?.items)[0] ?? '';
+  return {
+    name: nameOf(statement.funcname),
+    signature: signatureFrom(inputs.map((input) => input.argType ?? {})),
+    argumentCount: {
+      min: inputs.filter((input) => !input.defexpr).length,
+      max: inputs.some((input) => input.mode === 'FUNC_PARAM_VARIADIC') ? Infinity : inputs.length,
+    },
+    language,
+    volatility: volatilityIn(statement.options) ?? 'volatile',
+    body,
+    inlined: language === 'sql' ? inlinedExpression(statement, body) : undefined,
+  };
+}

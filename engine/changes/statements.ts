@@ -1,0 +1,91 @@
+import { dollarBody, tokenize } from '../sql/lexer';
+import { indentAt, shift, slice, type Span } from '../sql/span';
+import { nextPiece, type Piece } from '../sql/split';
+import { parseStatement, unreadable, type ParsedStatement } from './parsed-statement';
+
+/** A run of SQL: a whole file, or what one call in a TypeScript migration sends. */
+export interface Passage {
+  readonly text: string;
+  /** From offsets in `text` to offsets in the migration file. */
+  locate(span: Span): Span;
+  /** In a migration written in code, the statement of that code which sends it. */
+  readonly call?: Span;
+}
+
+/** Its span and `next` are offsets in the passage. */
+export interface Statement extends Piece {
+  readonly passage: Passage;
+  readonly parsed: ParsedStatement;
+  /** Statements with the same number reach the server in one message, and so share a transaction. */
+  readonly query: number;
+  /** Sent only if a condition in the surrounding code holds. */
+  readonly isGuarded?: boolean;
+}
+
+const STATEMENT_AT_LINE_START =
+  /^([ \t]*)(?:alter|create|drop|insert|update|delete|select|truncate|comment|grant|revoke|do|begin|commit|set|lock|reindex|vacuum|refresh)\s/gim;
+const READS_OTHER_SQL = /^\\(?:ir?|include(?:_relative)?|gexec)\b/;
+const MAX_RECOVERY_ATTEMPTS = 20;
+
+export const wholeFile = (text: string): Passage => ({ text, locate: (span) => span });
+
+/** From offsets in a statement to offsets in its file. */
+export const locateIn = (statement: Statement, span: Span): Span =>
+  statement.passage.locate(shift(span, statement.start));
+
+/**
+ * A missing semicolon or quote makes a statement swallow the ones after it. This finds the first
+ * line inside it, indented no deeper, where a sound statement starts.
+ */
+function swallowedStatement(text: string, broken: Piece): number | undefined {
+  const written = slice(text, broken);
+  const bodies = [...tokenize(written)]
+    .filter((token) => token.kind === 'dollar' && broken.start + token.end < text.length)
+    .map((token) => dollarBody(written, token));
+  const indent = indentAt(text, broken.start).length;
+  let attempts = 0;
+  for (const { index, 1: lead = '' } of written.matchAll(STATEMENT_AT_LINE_START)) {
+    if (index === 0 || lead.length > indent || bodies.some((body) => body.start < index && index < body.end)) continue;
+    if (++attempts > MAX_RECOVERY_ATTEMPTS) break;
+    const piece = nextPiece(text, broken.start + index);
+    if (piece && parseStatement(slice(text, piece)).node) return broken.start + index;
+  }
+  return undefined;
+}
+
+function readPiece(text: string, piece: Piece): [Piece, ParsedStatement | undefined] {
+  const written = slice(text, piece);
+  if (piece.isMetaCommand) {
+    const reason = 'This psql command runs SQL from elsewhere, which Lockstep does not check.';
+    return [piece, READS_OTHER_SQL.test(written) ? unreadable(written, reason) : undefined];
+  }
+  const parsed = parseStatement(written);
+  const next = parsed.problem?.kind === 'syntax' ? swallowedStatement(text, piece) : undefined;
+  if (next === undefined) return [piece, parsed];
+
+  const end = piece.start + text.slice(piece.start, next).trimEnd().length;
+  const head = parseStatement(text.slice(piece.start, end));
+  const span = { start: Math.max(0, end - piece.start - 1), end: end - piece.start };
+  const problem = head.problem ?? {
+    kind: 'syntax' as const,
+    message: 'a semicolon is missing after this statement',
+    span,
+  };
+  return [
+    { start: piece.start, end, next },
+    { ...head, problem },
+  ];
+}
+
+/** Splits and parses a part of a passage. `queryOf` numbers the message that each statement travels in. */
+export function readStatements(passage: Passage, part: Span, queryOf: (piece: Piece) => number): Statement[] {
+  const text = passage.text.slice(0, part.end);
+  const statements: Statement[] = [];
+  for (let found = nextPiece(text, part.start); found;) {
+    const [piece, parsed] = readPiece(text, found);
+    if (parsed)
+      statements.push({ start: piece.start, end: piece.end, next: piece.next, passage, parsed, query: queryOf(piece) });
+    found = nextPiece(text, piece.next);
+  }
+  return statements;
+}

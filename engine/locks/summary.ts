@@ -1,0 +1,83 @@
+// The locks in force during each statement, for the views that show them.
+import { groupBy } from '../collections';
+import type { Relation } from '../schema/model';
+import type { Span } from '../sql/span';
+import { stopsTraffic, type Work } from './effect';
+import { stopsReads, strength, type LockMode } from './modes';
+import type { Simulation } from './operation';
+
+export interface TableLock {
+  readonly table: Relation;
+  readonly mode: LockMode;
+  readonly stops: 'nothing' | 'writes' | 'reads and writes';
+  /** An earlier statement of the transaction took it, and this one needs no stronger one. */
+  readonly isHeld: boolean;
+  readonly takenAt?: Span;
+  readonly work?: Work['kind'];
+}
+
+export interface StatementLocks {
+  readonly sql: string;
+  readonly span: Span;
+  readonly transaction: number;
+  readonly inTransaction: boolean;
+  /** The COMMIT or ROLLBACK that ends its transaction. */
+  readonly endedAt?: Span;
+  /** Only on tables that existed before the migration. */
+  readonly locks: readonly TableLock[];
+}
+
+const cache = new WeakMap<Simulation, StatementLocks[]>();
+
+function summarise({ script, operations, transactions, created }: Simulation): StatementLocks[] {
+  const operationsOf = groupBy(operations, ({ site }) => site.statement);
+  const ends = new Map(
+    operations.flatMap(({ change, transaction, span }) =>
+      change.kind === 'transaction' && /^(?:commit|rollback)$/.test(change.action)
+        ? [[transaction, span] as const]
+        : [],
+    ),
+  );
+  let held = new Map<number, TableLock>();
+  let previous: number | undefined;
+  return script.statements.map((statement, position) => {
+    const { transaction = 0, inTransaction = false } = transactions[position] ?? {};
+    const span = statement.passage.locate(statement);
+    const locks = new Map(transaction === previous ? held : []);
+    for (const { effect } of operationsOf.get(statement) ?? []) {
+      for (const lock of effect.locks.filter(({ table }) => !created.has(table.id) && table.kind !== 'sequence')) {
+        const known = locks.get(lock.table.id);
+        const work = effect.work.find(({ table }) => table.id === lock.table.id)?.kind ?? known?.work;
+        const stops = !stopsTraffic(lock) ? 'nothing' : stopsReads(lock.mode) ? 'reads and writes' : 'writes';
+        const isWeaker = known && strength(lock.mode) < strength(known.mode);
+        locks.set(
+          lock.table.id,
+          isWeaker
+            ? { ...known, work }
+            : { ...lock, stops, work, isHeld: false, takenAt: known?.mode === lock.mode ? known.takenAt : span },
+        );
+      }
+    }
+    held = new Map(
+      [...locks].map(([id, lock]) => [
+        id,
+        lock.isHeld && !lock.work ? lock : { ...lock, isHeld: true, work: undefined },
+      ]),
+    );
+    previous = transaction;
+    return {
+      sql: statement.parsed.text,
+      span,
+      transaction,
+      inTransaction,
+      endedAt: ends.get(transaction),
+      locks: [...locks.values()],
+    };
+  });
+}
+
+export function statementLocks(simulation: Simulation): StatementLocks[] {
+  const summaries = cache.get(simulation) ?? summarise(simulation);
+  cache.set(simulation, summaries);
+  return summaries;
+}

@@ -1,0 +1,114 @@
+// Adding, changing, renaming and dropping a column, with all that hangs on it.
+import type { ColumnSpec, Expression } from '../changes/change';
+import { descendants, isNullLiteral } from '../sql/ast';
+import { quoteLiteral, quoteName } from '../sql/identifiers';
+import { renameColumnIn } from '../sql/rename';
+import type { Catalog } from './catalog';
+import { named, without, type Column, type Relation } from './model';
+import { sequenceName } from './names';
+import { sequencesOwnedBy } from './relationships';
+
+/** `DEFAULT NULL` is stored as no default. */
+export const storedDefault = (expression: Expression | undefined): Expression | undefined =>
+  isNullLiteral(expression?.node) ? undefined : expression;
+
+export function createOwnedSequence(
+  catalog: Catalog,
+  table: Relation,
+  column: Pick<Column, 'name' | 'type'>,
+): Relation {
+  const name = { schema: table.schema, name: sequenceName(catalog, table, column.name) };
+  return catalog.create(name, {
+    kind: 'sequence',
+    owner: { table: table.id, column: column.name },
+    sequenceType: column.type?.name,
+  });
+}
+
+export function defineColumn(catalog: Catalog, table: Relation, spec: ColumnSpec): Column {
+  const { name, collation, identity, generated, isSerial } = spec;
+  const sequence = isSerial || identity ? createOwnedSequence(catalog, table, spec) : undefined;
+  const nextValue = sequence && {
+    node: { FuncCall: { funcname: [{ String: { sval: 'nextval' } }] } },
+    text: `nextval(${quoteLiteral(`${quoteName(sequence.schema)}.${quoteName(sequence.name)}`)})`,
+  };
+  return {
+    name,
+    type: spec.type && catalog.resolve(spec.type),
+    collation,
+    notNull: spec.notNull || sequence !== undefined,
+    default: isSerial ? nextValue : storedDefault(spec.default),
+    identity,
+    generated,
+  };
+}
+
+/** A column that history never mentioned is added, with its type unknown. */
+export function updateColumn(catalog: Catalog, table: Relation, name: string, fields: Partial<Column>): void {
+  catalog.update(table, ({ columns }) => {
+    const index = columns.findIndex((column) => column.name === name);
+    const column = { name, notNull: false, ...columns[index], ...fields };
+    return { columns: index < 0 ? [...columns, column] : columns.with(index, column) };
+  });
+}
+
+export function dropColumn(catalog: Catalog, table: Relation, name: string): void {
+  const avoidsColumn = (item: { columns: readonly string[] }) => !item.columns.includes(name);
+  for (const sequence of sequencesOwnedBy(catalog, table, name)) catalog.remove(sequence);
+  catalog.update(table, ({ columns, constraints, indexes, grants }) => ({
+    columns: without(columns, name),
+    constraints: constraints.filter((constraint) => avoidsColumn(named(indexes, constraint.name) ?? constraint)),
+    indexes: indexes.filter(avoidsColumn),
+    grants: grants.filter((grant) => grant.column !== name),
+  }));
+}
+
+export function renameColumn(catalog: Catalog, table: Relation, from: string, to: string): void {
+  const rename = <Name extends string | undefined>(name: Name) => (name === from ? to : name);
+  const renameList = <Item extends { columns: readonly string[] }>(
+    item: Item,
+    more?: (item: Item) => Partial<Item>,
+  ): Item => (item.columns.includes(from) ? { ...item, columns: item.columns.map(rename), ...more?.(item) } : item);
+  const renameExpression = (expression: Expression): Expression => {
+    const node = structuredClone(expression.node);
+    for (const { fields } of descendants(node, 'ColumnRef')) {
+      for (const part of descendants(fields?.at(-1), 'String')) part.sval = rename(part.sval);
+    }
+    return { node, text: renameColumnIn(expression.text, from, to) };
+  };
+
+  catalog.update(table, ({ columns, constraints, indexes, attachments, grants, partitionKey }) => ({
+    columns: columns.map(({ generated, ...column }) => ({
+      ...column,
+      name: rename(column.name),
+      generated: generated && { ...generated, expression: renameExpression(generated.expression) },
+    })),
+    constraints: constraints.map((constraint) =>
+      renameList(constraint, ({ definition, expression }) => ({
+        definition: renameColumnIn(definition, from, to),
+        expression: expression && renameExpression(expression),
+      })),
+    ),
+    indexes: indexes.map((index) =>
+      renameList(index, ({ keys, collatedKeys, definition }) => ({
+        keys: keys.map(rename),
+        collatedKeys: collatedKeys.map(rename),
+        definition: renameColumnIn(definition, from, to),
+      })),
+    ),
+    attachments: attachments.map((attachment) => renameList(attachment)),
+    grants: grants.map((grant) => ({ ...grant, column: rename(grant.column) })),
+    partitionKey: partitionKey && renameList(partitionKey, ({ keys }) => ({ keys: keys.map(rename) })),
+  }));
+  for (const referrer of catalog.referrers(table)) {
+    catalog.update(referrer, ({ constraints, uses, owner }) => ({
+      constraints: constraints.map((constraint) =>
+        constraint.references?.table === table.id
+          ? { ...constraint, references: renameList(constraint.references) }
+          : constraint,
+      ),
+      uses: uses.map((use) => (use.table === table.id ? renameList(use) : use)),
+      owner: owner?.table === table.id ? { ...owner, column: rename(owner.column) } : owner,
+    }));
+  }
+}

@@ -1,0 +1,112 @@
+// What the catalog holds. Everything is immutable, so a snapshot costs nothing.
+import type {
+  Attachment,
+  ColumnType,
+  ConstraintKind,
+  Expression,
+  Generated,
+  Grant,
+  Identity,
+  IndexShape,
+  PartitionBound,
+  PartitionKey,
+  RelationKind,
+  RoutineSpec,
+} from '../changes/change';
+
+export interface Column {
+  readonly name: string;
+  /** Undefined where history does not tell. */
+  readonly type?: ColumnType;
+  readonly collation?: string;
+  readonly notNull: boolean;
+  readonly default?: Expression;
+  readonly identity?: Identity;
+  readonly generated?: Generated;
+  readonly comment?: string;
+}
+
+export interface Constraint {
+  readonly kind: ConstraintKind;
+  readonly name: string;
+  readonly columns: readonly string[];
+  readonly isValid: boolean;
+  readonly definition: string;
+  readonly timing: string;
+  readonly expression?: Expression;
+  readonly references?: { readonly table: number; readonly columns: readonly string[]; readonly actions: string };
+  /** The position in history of the migration that added it. */
+  readonly addedIn: number;
+}
+
+export interface Index extends IndexShape {
+  readonly name: string;
+  /** The partitioned index it belongs to. */
+  readonly parent?: string;
+}
+
+/** A relation that a view reads, with the columns it uses. */
+export interface Use {
+  readonly table: number;
+  readonly columns: readonly string[];
+}
+
+export interface Relation {
+  /** Stays the same through renames. */
+  readonly id: number;
+  readonly schema: string;
+  readonly name: string;
+  readonly kind: RelationKind;
+  /** History uses it but never creates it, so its columns and constraints are known only in part. */
+  readonly isAssumed: boolean;
+  readonly columns: readonly Column[];
+  readonly constraints: readonly Constraint[];
+  /** One that backs a constraint has the constraint's name. */
+  readonly indexes: readonly Index[];
+  readonly attachments: readonly Attachment[];
+  readonly grants: readonly Grant[];
+  readonly uses: readonly Use[];
+  /** The functions a view calls. */
+  readonly calls: readonly string[];
+  readonly parents: readonly number[];
+  readonly bound?: PartitionBound;
+  readonly partitionKey?: PartitionKey;
+  readonly persistence: string;
+  readonly tablespace: string;
+  readonly accessMethod: string;
+  readonly hasRowSecurity: boolean;
+  readonly comment?: string;
+  /** The column that owns a sequence. */
+  readonly owner?: { readonly table: number; readonly column: string };
+  readonly sequenceType?: string;
+}
+
+export interface UserType {
+  readonly id: number;
+  readonly schema: string;
+  readonly name: string;
+  readonly values?: readonly string[];
+  readonly domain?: {
+    readonly base: ColumnType;
+    readonly notNull: boolean;
+    readonly default?: Expression;
+    readonly checks: readonly { readonly name: string; readonly isValid: boolean }[];
+  };
+}
+
+export interface Routine extends RoutineSpec {
+  readonly schema: string;
+}
+
+export const named = <Item extends { readonly name: string }>(items: readonly Item[], name: string): Item | undefined =>
+  items.find((item) => item.name === name);
+
+export const without = <Item extends { readonly name: string }>(items: readonly Item[], name: string): Item[] =>
+  items.filter((item) => item.name !== name);
+
+export const primaryKeyOf = (table: Relation): Constraint | undefined =>
+  table.constraints.find((constraint) => constraint.kind === 'primary-key');
+
+/** How a message names a relation. */
+export const labelOf = ({ schema, name }: { readonly schema?: string; readonly name: string }): string =>
+  !schema || schema === 'public' ? name : `${schema}.${name}`;

@@ -1,0 +1,162 @@
+// Creating, moving and dropping whole relations.
+import type { Change, PartitionBound } from '../changes/change';
+import { functionsIn } from '../sql/ast';
+import type { QualifiedName } from '../sql/identifiers';
+import type { Catalog } from './catalog';
+import { createOwnedSequence, defineColumn } from './columns';
+import { addConstraint, adoptIndex, copyIndex, inheritIndex, isInheritedAsIs } from './constraints';
+import { named, type Column, type Relation } from './model';
+import { childrenOf, sequencesOwnedBy } from './relationships';
+import { resolveQuery, usesOf } from './scopes';
+
+/** The bits of LIKE … INCLUDING. */
+const INCLUDING = { constraints: 1 << 2, defaults: 1 << 3, generated: 1 << 4, identity: 1 << 5, indexes: 1 << 6 };
+
+/** PostgreSQL names a new table's constraints in this order, which decides who gets a numbered name. */
+const NAMING_ORDER = ['check', 'not-null', 'primary-key', 'unique', 'exclusion', 'foreign-key'];
+
+export function existingRelation(
+  catalog: Catalog,
+  { table, persistence }: Change<'create-table' | 'create-from-query'>,
+): Relation | undefined {
+  return catalog.find({ schema: persistence === 't' ? 'pg_temp' : catalog.schemaFor(table), name: table.name });
+}
+
+function copiedColumns(catalog: Catalog, table: Relation, source: Relation, options: number): Column[] {
+  return source.columns.map((column) => {
+    const identity = options & INCLUDING.identity ? column.identity : undefined;
+    if (identity) createOwnedSequence(catalog, table, column);
+    return {
+      ...column,
+      identity,
+      default: options & INCLUDING.defaults ? column.default : undefined,
+      generated: options & INCLUDING.generated ? column.generated : undefined,
+    };
+  });
+}
+
+/** A UNIQUE that repeats an earlier key of the same CREATE TABLE is folded into it. */
+function distinctConstraints({ constraints }: Change<'create-table'>): Change<'create-table'>['constraints'] {
+  const ordered = constraints.toSorted((a, b) => NAMING_ORDER.indexOf(a.kind) - NAMING_ORDER.indexOf(b.kind));
+  const keyOf = (spec: (typeof ordered)[number]) =>
+    spec.index?.isUnique ? `${spec.index.columns.join()} ${spec.timing}` : spec;
+  return ordered.flatMap((spec, position) => {
+    const twins = ordered.filter((other) => keyOf(other) === keyOf(spec));
+    return ordered.indexOf(twins[0] ?? spec) === position
+      ? [{ ...spec, name: twins.find((twin) => twin.name)?.name }]
+      : [];
+  });
+}
+
+export function createTable(catalog: Catalog, change: Change<'create-table'>): void {
+  const parents = change.parents.map((name) => catalog.findOrAssume(name));
+  const models = change.like.map(({ table, options }) => ({ source: catalog.findOrAssume(table), options }));
+  const replaced = existingRelation(catalog, change);
+  if (replaced) dropRelation(catalog, replaced);
+  const table = catalog.create(change.table, {
+    kind: change.relationKind,
+    persistence: change.persistence,
+    partitionKey: change.partitionKey,
+    isAssumed: [...parents, ...models.map(({ source }) => source)].some((source) => source.isAssumed),
+  });
+
+  const columns = new Map<string, Column>();
+  const inherited = [
+    ...parents.flatMap((parent) => copiedColumns(catalog, table, parent, INCLUDING.defaults | INCLUDING.generated)),
+    ...models.flatMap(({ source, options }) => copiedColumns(catalog, table, source, options)),
+  ];
+  for (const column of [...inherited, ...change.columns.map((spec) => defineColumn(catalog, table, spec))]) {
+    const earlier = columns.get(column.name);
+    columns.set(
+      column.name,
+      earlier
+        ? { ...earlier, notNull: earlier.notNull || column.notNull, default: column.default ?? earlier.default }
+        : column,
+    );
+  }
+  const checkSources = [
+    ...parents,
+    ...models.filter(({ options }) => options & INCLUDING.constraints).map(({ source }) => source),
+  ];
+  catalog.update(table, () => ({
+    columns: [...columns.values()],
+    constraints: checkSources.flatMap((source) => source.constraints.filter(({ kind }) => kind === 'check')),
+    parents: parents.map(({ id }) => id),
+  }));
+
+  if (change.bound && parents[0]) attachPartition(catalog, parents[0], table, change.bound);
+  for (const spec of distinctConstraints(change)) {
+    addConstraint(catalog, catalog.relation(table.id) ?? table, { ...spec, notValid: false });
+  }
+  for (const { source, options } of models) {
+    if (options & INCLUDING.indexes) for (const index of source.indexes) copyIndex(catalog, source, index, table);
+  }
+}
+
+export function createFromQuery(catalog: Catalog, change: Change<'create-from-query'>): void {
+  const scope = resolveQuery(catalog, change.query);
+  const isView = change.relationKind !== 'table';
+  const uses = usesOf(scope);
+  const fields = {
+    kind: change.relationKind,
+    persistence: change.persistence,
+    isAssumed: uses.some((use) => catalog.relation(use.table)?.isAssumed),
+    columns: scope.outputs.map(({ name, type }, position) => ({
+      name: change.columnNames[position] ?? name,
+      type,
+      notNull: false,
+    })),
+    uses: isView ? uses : [],
+    calls: isView ? functionsIn(change.query).map(({ name }) => name) : [],
+  };
+  const existing = existingRelation(catalog, change);
+  if (existing && change.relationKind === 'view') {
+    catalog.update(existing, () => fields);
+    return;
+  }
+  if (existing) dropRelation(catalog, existing);
+  catalog.create(change.table, fields);
+}
+
+export function attachPartition(catalog: Catalog, parent: Relation, partition: Relation, bound: PartitionBound): void {
+  if (!parent.partitionKey) catalog.update(parent, () => ({ partitionKey: { keys: [], columns: [] } }));
+  catalog.update(partition, ({ constraints }) => ({
+    parents: [parent.id],
+    bound,
+    constraints: [
+      ...constraints,
+      ...parent.constraints.filter(
+        (wanted) =>
+          isInheritedAsIs(wanted) &&
+          !named(constraints, wanted.name) &&
+          !constraints.some(
+            (own) =>
+              own.references &&
+              own.references.table === wanted.references?.table &&
+              own.columns.join() === wanted.columns.join(),
+          ),
+      ),
+    ],
+  }));
+  for (const index of parent.indexes) inheritIndex(catalog, parent, index, partition);
+}
+
+export function detachPartition(catalog: Catalog, partition: Relation): void {
+  catalog.update(partition, () => ({ parents: [], bound: undefined }));
+  for (const index of partition.indexes) adoptIndex(catalog, partition, index.name, undefined);
+}
+
+export function moveRelation(catalog: Catalog, relation: Relation, to: Partial<QualifiedName>): void {
+  const schema = to.schema ?? relation.schema;
+  for (const sequence of sequencesOwnedBy(catalog, relation)) catalog.update(sequence, () => ({ schema }));
+  catalog.update(relation, () => ({ schema, name: to.name ?? relation.name }));
+}
+
+export function dropRelation(catalog: Catalog, relation: Relation): void {
+  const parts = [
+    ...sequencesOwnedBy(catalog, relation),
+    ...(relation.partitionKey ? childrenOf(catalog, relation) : []),
+  ];
+  catalog.remove(relation);
+  for (const part of parts) dropRelation(catalog, part);
+}

@@ -1,0 +1,44 @@
+import { tokenize } from './lexer';
+import { applyEdits, type TextEdit } from './span';
+
+const MAY_HOLD_PLACEHOLDER = /\$\{|\{\{|(?<![:\w]):["'A-Za-z_]/;
+
+export interface Masked {
+  readonly text: string;
+  /** From each stand-in name back to the placeholder as it was written. */
+  readonly placeholders?: ReadonlyMap<string, string>;
+}
+
+/** Replaces `${…}`, `{{ … }}` and psql's `:name` with names of the same length, so offsets stay true. */
+export function maskPlaceholders(text: string): Masked {
+  if (!MAY_HOLD_PLACEHOLDER.test(text)) return { text };
+  const edits: TextEdit[] = [];
+  const placeholders = new Map<string, string>();
+  const mask = (start: number, end: number) => {
+    const written = text.slice(start, end);
+    const standIn = `_${written.slice(1).toLowerCase().replace(/\W/g, '_')}`
+      .slice(0, written.length)
+      .replace(/^__/, '_$');
+    placeholders.set(standIn, written);
+    edits.push({ start, end, text: standIn });
+  };
+  let [colon, subscripts] = [-2, 0];
+  for (const { kind, start, end } of tokenize(text)) {
+    if (kind === 'placeholder') mask(start, end);
+    else if (kind === 'symbol') {
+      const symbol = text.slice(start, end);
+      subscripts += symbol === '[' ? 1 : symbol === ']' ? -1 : 0;
+      if (symbol === ':' && subscripts === 0 && !/[\w'")]/.test(text.charAt(start - 1))) colon = start;
+    } else if (colon === start - 1 && kind === 'string') edits.push({ start: colon, end: start, text: ' ' });
+    else if (colon === start - 1 && (kind === 'word' || kind === 'quoted')) mask(colon, end);
+  }
+  return edits.length ? { text: applyEdits(text, edits), placeholders } : { text };
+}
+
+export function unmask(text: string, placeholders: Masked['placeholders']): string {
+  let result = text;
+  for (const [standIn, written] of placeholders ?? []) {
+    result = result.replaceAll(`"${standIn}"`, () => written).replaceAll(standIn, () => written);
+  }
+  return result;
+}
