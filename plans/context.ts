@@ -1,0 +1,97 @@
+import type { Simulation } from '../engine/locks/operation';
+import type { History } from '../engine/project/history';
+import type { StepSettings } from '../engine/project/settings';
+import type { Style } from '../engine/runners/runner';
+import type { Catalog } from '../engine/schema/catalog';
+import type { Relation } from '../engine/schema/model';
+import { chooseName, forceQuote, quoteName } from '../engine/sql/identifiers';
+import { lineBreakOf } from '../engine/sql/span';
+import { findMentions } from './generators/mentions';
+
+const lowerKeywords = (sql: string) =>
+  sql.replace(/'[^']*'|\b[A-Z][A-Z_]+\b/g, (word) => (word.startsWith("'") ? word : word.toLowerCase()));
+
+export interface PlanOptions {
+  readonly now?: Date;
+  /** The answer to a fix's question. */
+  readonly value?: string;
+  /** Only to learn whether the fix is possible, so slow searches are left out. */
+  readonly isProbe?: boolean;
+}
+
+/** What a plan needs to write SQL as the user would have. Names reach SQL only through here. */
+export class PlanContext {
+  readonly style: Style;
+  readonly version: number;
+  readonly settings: StepSettings;
+  readonly value?: string;
+  private readonly quotesAll: boolean;
+  private readonly qualifiesAll: boolean;
+  private readonly reserved = new Set<string>();
+
+  /** `sample` is the user's own SQL, whose style is followed. */
+  constructor(
+    private readonly history: History,
+    sample: { readonly sql: string; readonly file: string },
+    readonly simulation?: Simulation,
+    private readonly options: PlanOptions = {},
+  ) {
+    this.value = options.value;
+    this.version = history.version;
+    this.settings = history.settings.steps;
+    this.style = {
+      lineBreak: lineBreakOf(sample.file),
+      keywords: /^[a-z]{2}/.test(sample.sql) ? lowerKeywords : String,
+    };
+    const tableName = /\b(?:table|on|update|from|index)\s+(?:only\s+|if\s+(?:not\s+)?exists\s+)*("?\w+"?)(\.?)/i.exec(
+      sample.sql,
+    );
+    this.quotesAll =
+      tableName?.[1]?.startsWith('"') === true && quoteName(tableName[1].slice(1, -1)) === tableName[1].slice(1, -1);
+    this.quotesAll ||= (sample.sql.match(/"[a-z_]+"/g)?.length ?? 0) > 1;
+    // A later migration will not have this one's search_path.
+    const changesPath = simulation?.operations.some(
+      ({ change }) => change.kind === 'set' && change.name === 'search_path',
+    );
+    this.qualifiesAll = tableName?.[2] === '.' || changesPath === true;
+  }
+
+  /** Puts the template's own keywords in the user's case, and leaves what is interpolated as it is. */
+  readonly sql = (parts: TemplateStringsArray, ...values: (string | number)[]): string =>
+    parts.map((part, index) => this.style.keywords(part) + String(values[index] ?? '')).join('');
+
+  readonly name = (name: string): string => (this.quotesAll ? forceQuote(name) : quoteName(name));
+
+  readonly names = (names: readonly string[]): string => names.map(this.name).join(', ');
+
+  /** A relation, or an index or function beside one. */
+  readonly qualified = ({ schema, name }: { readonly schema: string; readonly name: string }): string =>
+    schema === 'public' && !this.qualifiesAll ? this.name(name) : `${this.name(schema)}.${this.name(name)}`;
+
+  readonly alter = (table: Relation, clause: string): string =>
+    this.sql`ALTER TABLE ${this.qualified(table)} ${clause}`;
+
+  mentionsOf(name: string): string[] {
+    return this.options.isProbe ? [] : findMentions(this.history, name);
+  }
+
+  /** A name for a helper object that nothing in the schema or in these plans has. */
+  freshName(catalog: Catalog, table: Relation, columns: readonly string[], label: string): string {
+    const isTaken = (name: string) =>
+      this.reserved.has(`${table.schema}.${name}`) ||
+      [catalog, this.simulation?.catalog].some(
+        (known) =>
+          known &&
+          (known.hasConstraintName(table.schema, name) ||
+            known.hasRelationName(table.schema, name) ||
+            known.findRoutines({ schema: table.schema, name }).length > 0),
+      );
+    const name = chooseName(table.name, columns, label, isTaken);
+    this.reserved.add(`${table.schema}.${name}`);
+    return name;
+  }
+}
+
+/** Lines of PL/pgSQL as the body of a DO block or function. The user's SQL within them keeps its own layout. */
+export const body = (lines: readonly (string | false)[]): string =>
+  `\n${lines.filter((line) => line !== false).join('\n')}\n`;

@@ -1,0 +1,20 @@
+import { UserError } from '../../engine/errors';
+import type { History } from '../../engine/project/history';
+import { contextAtEnd } from '../render/append';
+import { changeTypeGenerator, renameColumnGenerator, renameTableGenerator } from './column-generators';
+import type { Answers, Generator, Request } from './generator';
+
+export const GENERATORS: readonly Generator[] = [renameColumnGenerator, renameTableGenerator, changeTypeGenerator];
+
+export function requestFor(history: History, answers: Answers, now = new Date()): Request {
+  if (history.foreignDialect)
+    throw new UserError(`${history.folder.path} holds migrations for ${history.foreignDialect}, not PostgreSQL.`);
+  if (history.listingProblem) throw new UserError(history.listingProblem);
+  return {
+    history,
+    answers,
+    now,
+    catalog: history.stateBefore(history.migrations.length).catalog,
+    context: contextAtEnd(history),
+  };
+}

@@ -1,0 +1,220 @@
+// A second column carries the new name while old and new code run side by side. At the end it is
+// dropped and the original is renamed, so keys, views, policies and sequences are never touched.
+import { createHash } from 'node:crypto';
+import { UserError } from '../../engine/errors';
+import type { Catalog } from '../../engine/schema/catalog';
+import { labelOf, named, primaryKeyOf, type Relation } from '../../engine/schema/model';
+import { baseTypeOf, domainsOf, typeToSql } from '../../engine/schema/types';
+import { volatileCallIn } from '../../engine/schema/volatility';
+import { quoteLiteral } from '../../engine/sql/identifiers';
+import { backfill } from '../batches';
+import type { PlanContext } from '../context';
+import { indexIn } from '../index-build';
+import type { Plan, Step } from '../plan';
+import { code, formatChecklist } from './checklist';
+import {
+  buildsOf,
+  checkNewColumn,
+  collationOf,
+  copyGrants,
+  copyIndexes,
+  obstacleToCopy,
+  requireColumn,
+  type TypedColumn,
+} from './column-copy';
+import { mentionsName } from './mentions';
+import { syncTrigger } from './sync-trigger';
+
+/** For the others, equal values can differ (1.0 and 1.00) or there is no equality at all (json). */
+const EXACT_EQUALITY = /^(?:int[248]|bool|uuid|date|timestamp(?:tz)?|bytea|text|varchar)$/;
+
+export interface ColumnRename {
+  readonly catalog: Catalog;
+  readonly table: Relation;
+  readonly from: string;
+  readonly to: string;
+  readonly mentions?: readonly string[];
+}
+
+/** A trigger's code keeps the old name, and would fail from the moment of the rename. */
+export function triggerNaming({ catalog, table, from }: ColumnRename): string | undefined {
+  const trigger = table.attachments.find(
+    ({ routine, routineArguments }) =>
+      routine &&
+      (routineArguments?.includes(from) === true ||
+        catalog.findRoutines(routine).some(({ body }) => mentionsName(body, from))),
+  );
+  return (
+    trigger &&
+    `the code of trigger \`${trigger.name}\` names it. Make that code work with either name first, through \`to_jsonb(NEW)\` for example`
+  );
+}
+
+function obstacle(context: PlanContext, rename: ColumnRename, column: TypedColumn): string | undefined {
+  const { catalog, table, from } = rename;
+  const watcher = table.attachments.find(
+    ({ kind, columns }) => (kind === 'trigger' || kind === 'rule') && columns.includes(from),
+  );
+  const deferrable = table.constraints.find(
+    ({ name, timing, columns }) => timing && columns.includes(from) && named(table.indexes, name),
+  );
+  const reason =
+    obstacleToCopy(context, catalog, table, column) ??
+    (watcher && `${watcher.kind} \`${watcher.name}\` watches it, and would miss writes to the new name`) ??
+    (deferrable && `a copy of \`${deferrable.name}\` could not be deferred while it is built`);
+  return triggerNaming(rename) ?? (reason && `${reason}. Use the alias view strategy`);
+}
+
+/**
+ * A NULL in the new column can mean "left out" or "set to NULL", which differ if there is a default.
+ * So the new column's default raises a flag for the trigger, which lowers it again for the next row.
+ */
+function syncLines(
+  context: PlanContext,
+  { catalog, table, from, to }: ColumnRename,
+  column: TypedColumn,
+  flag: string | undefined,
+): (string | false)[] {
+  const { sql } = context;
+  const [oldName, newName] = [context.name(from), context.name(to)];
+  const type = baseTypeOf(catalog, column.type);
+  const cast = EXACT_EQUALITY.test(type.name) && column.collation === undefined ? '' : '::text';
+  const fallback = column.default ?? domainsOf(catalog, column.type).find((domain) => domain.default)?.default;
+  const value = fallback
+    ? `(${fallback.text})::${typeToSql(catalog, type)}`
+    : sql`nextval(pg_get_serial_sequence(${quoteLiteral(context.qualified(table))}, ${quoteLiteral(from)}))`;
+  const isComparable = fallback !== undefined && !volatileCallIn(catalog, fallback.node);
+  const usedDefault = isComparable ? sql` OR NEW.${oldName}${cast} IS DISTINCT FROM ${value}${cast}` : '';
+  return [
+    ...(flag
+      ? [
+          sql`DECLARE`,
+          sql`  omitted boolean := NEW.${newName} IS NULL AND coalesce(current_setting(${flag}, true), '') = 'on';`,
+        ]
+      : []),
+    sql`BEGIN`,
+    flag !== undefined && sql`  PERFORM set_config(${flag}, '', true);`,
+    sql`  IF TG_OP = 'INSERT' THEN`,
+    sql`    IF NEW.${newName} IS NULL${flag ? sql` AND (omitted${usedDefault})` : ''} THEN`,
+    sql`      NEW.${newName} := NEW.${oldName};`,
+    sql`    END IF;`,
+    ...(flag ? [sql`  ELSIF omitted THEN`, sql`    NEW.${newName} := ${value};`] : []),
+    sql`  ELSIF NEW.${newName}${cast} IS NOT DISTINCT FROM OLD.${newName}${cast} THEN`,
+    sql`    NEW.${newName} := NEW.${oldName};`,
+    sql`  END IF;`,
+    sql`  NEW.${oldName} := NEW.${newName};`,
+    sql`  RETURN NEW;`,
+    sql`END`,
+  ];
+}
+
+function checklist(context: PlanContext, { table, from, to, mentions }: ColumnRename): string {
+  const [oldName, newName] = [code(from), code(to)];
+  return formatChecklist({
+    title: `Rename ${code(`${labelOf(table)}.${from}`)} to ${newName}`,
+    order: [
+      `Run the new migrations. Both names then work, and a trigger keeps them equal.`,
+      'Run the query below.',
+      `Deploy code that uses only ${newName}, and wait until no older code runs anywhere.`,
+      `Run "Lockstep: Promote Next Step" (or \`lockstep promote\`) and deploy that migration. It drops the stand-in and renames ${oldName} itself.`,
+    ],
+    verify: [
+      [
+        'This must count no rows:',
+        context.sql`SELECT count(*) FROM ${context.qualified(table)} WHERE ${context.name(from)}::text IS DISTINCT FROM ${context.name(to)}::text`,
+      ],
+    ],
+    rollback: [
+      `Before the last step: deploy the old code, then run the down migrations. ${oldName} has every write.`,
+      `After it: its down migration brings ${oldName} back at once, and breaks code that uses ${newName}.`,
+    ],
+    cautions: [
+      `Until the last step ${newName} is a stand-in. The constraints of ${oldName} guard it; add new indexes and constraints only afterwards.`,
+      table.indexes.some((index) => index.isUnique && index.columns.includes(from)) &&
+        'Each unique index exists twice for now. Two upserts that insert the same new key in the same instant can fail on the second one; retry on a unique violation.',
+      primaryKeyOf(table)?.columns.includes(from) === true &&
+        `${newName} is not the primary key yet, so \`GROUP BY\` on it alone does not cover the other columns.`,
+      table.attachments.some((trigger) => trigger.firesOnUpdate) &&
+        "The backfill fires the table's update triggers for every row, which may touch timestamps or audit logs.",
+    ],
+    mentions,
+  });
+}
+
+export function renameByDualWrite(context: PlanContext, rename: ColumnRename): Plan {
+  const { sql, alter } = context;
+  const { catalog, table, from, to } = rename;
+  const column = requireColumn(table, from);
+  checkNewColumn(table, to);
+  const reason = obstacle(context, rename, column);
+  if (reason) throw new UserError(`Dual write cannot rename \`${labelOf(table)}.${from}\`: ${reason}.`);
+
+  const [oldName, newName] = [context.name(from), context.name(to)];
+  const type = typeToSql(catalog, baseTypeOf(catalog, column.type));
+  const hasDefault =
+    column.default ?? column.identity ?? domainsOf(catalog, column.type).find((domain) => domain.default);
+  const digest = createHash('sha1')
+    .update(`${labelOf(table)}.${to}`)
+    .digest('hex')
+    .slice(0, 8);
+  const flag = hasDefault ? quoteLiteral(`lockstep.omitted_${digest}`) : undefined;
+  const label = `add ${table.name} ${to}`;
+  const trigger = syncTrigger(context, catalog, {
+    table,
+    words: [to],
+    label,
+    events: sql`BEFORE INSERT OR UPDATE`,
+    lines: syncLines(context, rename, column, flag),
+  });
+  const copies = copyIndexes(context, catalog, table, from, to);
+  const definition = `${newName} ${type}${collationOf(context, column.collation)}`;
+  const brief = (statement: string, more?: Partial<Step>): Step => ({ kind: 'brief', label, sql: statement, ...more });
+
+  const [release, ...contract] = [
+    ...trigger.drop,
+    ...copies.map(({ name }) =>
+      brief(sql`DROP INDEX IF EXISTS ${indexIn(context, table, name)}`, { accepts: ['drop-index'] }),
+    ),
+    brief(alter(table, sql`DROP COLUMN ${newName}`), {
+      comment: 'Only the stand-in: the original has every value.',
+      accepts: ['drop-column'],
+    }),
+    brief(alter(table, sql`RENAME COLUMN ${oldName} TO ${newName}`), {
+      accepts: ['rename-column'],
+      undo: alter(table, sql`RENAME COLUMN ${newName} TO ${oldName}`),
+    }),
+  ];
+  return {
+    steps: [
+      brief(alter(table, sql`ADD COLUMN ${definition}`), {
+        repeatable: alter(table, sql`ADD COLUMN IF NOT EXISTS ${definition}`),
+        undo: alter(table, sql`DROP COLUMN IF EXISTS ${newName}`),
+        accepts: type === 'json' ? ['prefer-jsonb'] : undefined,
+      }),
+      ...(flag
+        ? [
+            brief(
+              alter(
+                table,
+                sql`ALTER COLUMN ${newName} SET DEFAULT CASE WHEN set_config(${flag}, 'on', true) = '' THEN NULL::${type} END`,
+              ),
+              {
+                comment: 'Always NULL. It tells the trigger that a write left the column out.',
+              },
+            ),
+          ]
+        : []),
+      ...copyGrants(context, table, from, to),
+      ...trigger.create,
+      backfill(context, table, to, oldName, sql`${newName} IS NULL AND ${oldName} IS DISTINCT FROM NULL`),
+      ...buildsOf(copies),
+      {
+        ...release,
+        label: `rename ${table.name} ${from} to ${to}`,
+        waitsFor: `No running code uses ${labelOf(table)}.${from}.`,
+      } as Step,
+      ...contract,
+    ],
+    checklist: { name: `rename ${table.name} ${from} to ${to}`, text: checklist(context, rename) },
+  };
+}

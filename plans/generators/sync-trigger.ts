@@ -1,0 +1,53 @@
+import type { Catalog } from '../../engine/schema/catalog';
+import type { Relation } from '../../engine/schema/model';
+import { dollarQuote, truncateName } from '../../engine/sql/identifiers';
+import { body, type PlanContext } from '../context';
+import type { Step } from '../plan';
+
+export interface SyncTrigger {
+  readonly create: readonly Step[];
+  readonly drop: readonly Step[];
+}
+
+export interface SyncSpec {
+  readonly table: Relation;
+  /** What the names of the trigger and its function are made from. */
+  readonly words: readonly string[];
+  readonly label: string;
+  /** Such as `BEFORE INSERT OR UPDATE`. */
+  readonly events: string;
+  readonly lines: readonly (string | false)[];
+  /** For a function that writes to tables on which the application's role has no rights. */
+  readonly runsAsOwner?: boolean;
+}
+
+/** A row trigger with its function. It fires after the table's own triggers, which go in name order. */
+export function syncTrigger(
+  context: PlanContext,
+  catalog: Catalog,
+  { table, words, label, events, lines, runsAsOwner }: SyncSpec,
+): SyncTrigger {
+  const { sql } = context;
+  const name = context.freshName(catalog, table, words, 'sync');
+  const routine = `${context.qualified({ schema: table.schema, name })}()`;
+  const trigger = context.name(
+    `zz_${name}` === truncateName(`zz_${name}`)
+      ? `zz_${name}`
+      : `zz_${truncateName(name, 30)}${Array.from(name).slice(-7).join('')}`,
+  );
+  const on = context.qualified(table);
+  const rights = runsAsOwner ? sql` SECURITY DEFINER SET search_path FROM CURRENT` : '';
+  const createTrigger = sql`CREATE TRIGGER ${trigger} ${events} ON ${on} FOR EACH ROW EXECUTE ${context.version >= 11 ? sql`FUNCTION` : sql`PROCEDURE`} ${routine}`;
+  const [dropTrigger, dropRoutine] = [
+    sql`DROP TRIGGER IF EXISTS ${trigger} ON ${on}`,
+    sql`DROP FUNCTION IF EXISTS ${routine}`,
+  ];
+  const createRoutine = sql`CREATE OR REPLACE FUNCTION ${routine} RETURNS trigger LANGUAGE plpgsql${rights} AS ${dollarQuote(body(lines))}`;
+  return {
+    create: [
+      { kind: 'brief', label, sql: createRoutine, undo: dropRoutine },
+      { kind: 'brief', label, sql: createTrigger, repeatable: `${dropTrigger};\n${createTrigger}`, undo: dropTrigger },
+    ],
+    drop: [dropTrigger, dropRoutine].map((statement) => ({ kind: 'brief', label, sql: statement })),
+  };
+}

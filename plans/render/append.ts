@@ -1,0 +1,87 @@
+// Adds steps at the end of a history: a generator's plan, or a step that has been held.
+import { UserError } from '../../engine/errors';
+import type { FileChange } from '../../engine/project/file-system';
+import type { History } from '../../engine/project/history';
+import type { Style } from '../../engine/runners/runner';
+import { labelOf } from '../../engine/schema/model';
+import { PlanContext } from '../context';
+import type { Plan } from '../plan';
+import { finish, type Finished } from './finish';
+import { holdSteps, listHeld, readHeld } from './held';
+import { inSequence, lockTimeoutLine, stepsFor, toDrafts, type Scheduled } from './slots';
+
+/** Follows the style of the newest migration. */
+export function contextAtEnd(history: History): PlanContext {
+  const newest = history.migrations.at(-1);
+  const analysis = newest && history.analyse(newest);
+  const sample = analysis?.simulation.operations.find(({ change, site }) => 'table' in change && !site.isNested);
+  return new PlanContext(history, { sql: sample?.site.parsed.text ?? '', file: analysis?.source.text ?? '' });
+}
+
+function append(
+  history: History,
+  scheduled: readonly Scheduled[],
+  style: Style,
+  others: readonly FileChange[],
+  now: Date,
+): Finished {
+  const { runner, folder, migrations, settings } = history;
+  const writing = { folder, migrations, style, now };
+  const drafts = toDrafts(scheduled, {
+    runner,
+    style,
+    timeout: settings.roleTimeouts.lock ? undefined : lockTimeoutLine(style, settings.steps),
+  });
+  const created = drafts.length
+    ? [
+        ...runner.create(writing, runner.place(writing, undefined, drafts)),
+        ...(runner.configure?.(folder, drafts) ?? []),
+      ]
+    : [];
+  const position = migrations.findLastIndex(({ name }) => /\d/.test(name)) + 1;
+  return finish(history, writing, [...created, ...others], position, []);
+}
+
+export function appendPlan(
+  history: History,
+  plan: Plan,
+  { style }: PlanContext,
+  now = new Date(),
+): readonly FileChange[] {
+  const steps = stepsFor(history.runner, plan.steps);
+  const gate = steps.findIndex((step) => step.waitsFor);
+  const held = holdSteps(history, gate < 0 ? [] : [steps.slice(gate)], [plan]);
+  return append(history, inSequence(gate < 0 ? steps : steps.slice(0, gate)), style, held, now).changes;
+}
+
+/** Moves a held step into the migrations under a fresh name. Without `file`, the next one. */
+export function promote(history: History, file = listHeld(history)[0]?.path, now = new Date()): readonly FileChange[] {
+  const text = file === undefined ? undefined : history.folder.files.read(file);
+  if (file === undefined || text === undefined) throw new UserError(`No step is waiting for ${history.folder.path}.`);
+  const steps = readHeld(file, text);
+  const scheduled = inSequence(steps).map((item, position) => ({
+    ...item,
+    attached: { comments: steps[position]?.comments },
+  }));
+  const { changes, analyses } = append(
+    history,
+    scheduled,
+    contextAtEnd(history).style,
+    [{ kind: 'delete', path: file }],
+    now,
+  );
+
+  // A plan drops its own indexes by name first. Any other was added since, and would vanish with the column.
+  const isSwap = steps.some((step) => step.accepts?.includes('rename-column'));
+  for (const { change, table } of isSwap ? analyses.flatMap(({ simulation }) => simulation.operations) : []) {
+    const added =
+      change.kind === 'drop-column' &&
+      [...(table?.indexes ?? []), ...(table?.constraints ?? [])].find(({ columns }) => columns.includes(change.column));
+    if (added && table) {
+      throw new UserError(
+        `\`${added.name}\` was added to the temporary column \`${labelOf(table)}.${change.column}\` and would be lost. Create it on the old column too, and drop it at the top of ${file}.`,
+      );
+    }
+  }
+  return changes;
+}

@@ -1,0 +1,24 @@
+import { addColumnInSteps } from '../plans/add-column';
+import { addThenValidateFix } from '../plans/fixes';
+import { stallOf, traffic } from './support/phrases';
+import { defineRule } from './support/rule';
+
+export const addForeignKey = defineRule({
+  id: 'add-foreign-key',
+  category: 'blocking',
+  on: ['add-constraint'],
+  check(operation, { operations }) {
+    const { constraint, inline } = operation.change;
+    if (!operation.stall || !constraint.references) return;
+    const others = operation.blocks.filter(({ table }) => table.id !== operation.stall?.table.id && !table.bound);
+    const also = others[0] ? `, and ${traffic(others[0])}` : '';
+    return {
+      message: `${stallOf(operation)}${also}. Add the foreign key as NOT VALID and validate it later.`,
+      fixes: () => [
+        inline
+          ? addColumnInSteps(operation, operations, 'Add the column, then its constraints in steps')
+          : addThenValidateFix(operation),
+      ],
+    };
+  },
+});

@@ -1,0 +1,110 @@
+import { addCheck } from './add-check';
+import { addColumnRewrite } from './add-column-rewrite';
+import { addExclusion } from './add-exclusion';
+import { addForeignKey } from './add-foreign-key';
+import { addUnique } from './add-unique';
+import { attachPartition } from './attach-partition';
+import { changeColumnType } from './change-column-type';
+import { concurrentlyUnavailable } from './concurrently-unavailable';
+import { createIndex } from './create-index';
+import { dependentObjects } from './dependent-objects';
+import { detachPartition } from './detach-partition';
+import { discriminatorColumn } from './discriminator-column';
+import { domainConstraint } from './domain-constraint';
+import { dropAndRecreate } from './drop-and-recreate';
+import { dropCascade } from './drop-cascade';
+import { dropColumn } from './drop-column';
+import { dropIndex } from './drop-index';
+import { dropObject } from './drop-object';
+import { dropTable } from './drop-table';
+import { duplicateDefault } from './duplicate-default';
+import { hashIndex } from './hash-index';
+import { impossibleTypeChange } from './impossible-type-change';
+import { indexDroppedEarly } from './index-dropped-early';
+import { invalidIndexHidden } from './invalid-index-hidden';
+import { lockTable } from './lock-table';
+import { longIdentifier } from './long-identifier';
+import { missingAnalyze } from './missing-analyze';
+import { missingLockTimeout } from './missing-lock-timeout';
+import { missingStatementTimeout } from './missing-statement-timeout';
+import { multipleForeignKeys } from './multiple-foreign-keys';
+import { notInTransaction } from './not-in-transaction';
+import { preferJsonb } from './prefer-jsonb';
+import { referenceTypeMismatch } from './reference-type-mismatch';
+import { refreshView } from './refresh-view';
+import { reindex } from './reindex';
+import { renameColumn } from './rename-column';
+import { renameObject } from './rename-object';
+import { renameTable } from './rename-table';
+import { requiredColumn } from './required-column';
+import { scanUnderLock } from './scan-under-lock';
+import { setNotNull } from './set-not-null';
+import { shortPrimaryKey } from './short-primary-key';
+import { syntaxError } from './syntax-error';
+import { tableRewrite } from './table-rewrite';
+import { truncate } from './truncate';
+import { unbalancedTransaction } from './unbalanced-transaction';
+import { unbatchedWrite } from './unbatched-write';
+import { unchecked } from './unchecked';
+import { uncommittedEnumValue } from './uncommitted-enum-value';
+import { unindexedForeignKey } from './unindexed-foreign-key';
+import { unsupportedOnPartitioned } from './unsupported-on-partitioned';
+import { unsupportedSyntax } from './unsupported-syntax';
+import { wideIndex } from './wide-index';
+import type { Rule } from './support/rule';
+
+export const RULES: readonly Rule[] = [
+  addCheck,
+  addColumnRewrite,
+  addExclusion,
+  addForeignKey,
+  addUnique,
+  attachPartition,
+  changeColumnType,
+  concurrentlyUnavailable,
+  createIndex,
+  dependentObjects,
+  detachPartition,
+  discriminatorColumn,
+  domainConstraint,
+  dropAndRecreate,
+  dropCascade,
+  dropColumn,
+  dropIndex,
+  dropObject,
+  dropTable,
+  duplicateDefault,
+  hashIndex,
+  impossibleTypeChange,
+  indexDroppedEarly,
+  invalidIndexHidden,
+  lockTable,
+  longIdentifier,
+  missingAnalyze,
+  missingLockTimeout,
+  missingStatementTimeout,
+  multipleForeignKeys,
+  notInTransaction,
+  preferJsonb,
+  referenceTypeMismatch,
+  refreshView,
+  reindex,
+  renameColumn,
+  renameObject,
+  renameTable,
+  requiredColumn,
+  scanUnderLock,
+  setNotNull,
+  shortPrimaryKey,
+  syntaxError,
+  tableRewrite,
+  truncate,
+  unbalancedTransaction,
+  unbatchedWrite,
+  unchecked,
+  uncommittedEnumValue,
+  unindexedForeignKey,
+  unsupportedOnPartitioned,
+  unsupportedSyntax,
+  wideIndex,
+];

@@ -1,0 +1,53 @@
+import type { ChangeKind } from '../../engine/changes/change';
+import type { Operation } from '../../engine/locks/operation';
+import type { Severity } from '../../engine/project/settings';
+import type { Span } from '../../engine/sql/span';
+import type { Fix } from '../../plans/plan';
+import type { RuleContext } from './context';
+
+export const DEFAULT_SEVERITIES = {
+  blocking: 'error',
+  failure: 'error',
+  breaking: 'warning',
+  'data-loss': 'warning',
+  'lock-wait': 'information',
+  practice: 'information',
+  unchecked: 'information',
+  syntax: 'error',
+} as const satisfies Record<string, Severity>;
+
+export type Category = keyof typeof DEFAULT_SEVERITIES;
+
+export interface Report {
+  readonly message: string;
+  /** In the file. By default, the operation's clause. */
+  readonly span?: Span;
+  /** Built only when someone asks. The first is the preferred one. */
+  readonly fixes?: () => readonly (Fix | false | undefined)[];
+  readonly related?: { readonly span: Span; readonly message: string };
+}
+
+export interface RuleBase {
+  readonly id: string;
+  readonly category: Category;
+  readonly isOffByDefault?: boolean;
+  /** By default, its category's. */
+  readonly severity?: Severity;
+}
+
+/** Judges one operation at a time. */
+export interface OperationRule<Kind extends ChangeKind = ChangeKind> extends RuleBase {
+  /** The kinds of change it looks at. By default, all. */
+  readonly on?: readonly Kind[];
+  check(operation: Operation<Kind>, context: RuleContext): Report | readonly Report[] | undefined;
+}
+
+export interface FileRule extends RuleBase {
+  checkFile(context: RuleContext): readonly (Report & { readonly span: Span })[];
+}
+
+export type Rule = OperationRule | FileRule;
+
+export const defineRule = <Kind extends ChangeKind>(rule: OperationRule<Kind>): Rule => rule;
+
+export const defineFileRule = (rule: FileRule): Rule => rule;

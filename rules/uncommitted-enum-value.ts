@@ -1,0 +1,24 @@
+import type { Operation } from '../engine/locks/operation';
+import { writeInBatches } from '../plans/bulk-write';
+import { runLater } from '../plans/single-step';
+import { defineRule } from './support/rule';
+
+export const uncommittedEnumValue = defineRule({
+  id: 'uncommitted-enum-value',
+  category: 'failure',
+  check(operation, { history, operations }) {
+    const { failure } = operation.effect;
+    if (failure?.kind !== 'enum-value') return;
+    const where = failure.isFromEarlierFile
+      ? `the previous migration adds it, and ${history.runner.title} runs all pending migrations in one transaction`
+      : 'this transaction adds it';
+    return {
+      message: `\`${failure.value}\` cannot be used until it is committed to \`${failure.type}\`, and ${where}. Commit first.`,
+      fixes: () => [
+        operation.effect.bulkWrite && operation.change.kind === 'query'
+          ? writeInBatches(operation as Operation<'query'>)
+          : runLater(operation, operations, 'brief', 'Move it to a later transaction'),
+      ],
+    };
+  },
+});

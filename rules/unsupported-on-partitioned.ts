@@ -1,0 +1,24 @@
+import { buildConcurrently } from '../plans/replace-index';
+import type { Operation } from '../engine/locks/operation';
+import { addThenValidateFix } from '../plans/fixes';
+import { defineRule } from './support/rule';
+
+export const unsupportedOnPartitioned = defineRule({
+  id: 'unsupported-on-partitioned',
+  category: 'failure',
+  check(operation, { operations }) {
+    const { change, effect } = operation;
+    if (effect.failure?.kind !== 'partitioned') return;
+    const fixes = () => [
+      change.kind === 'create-index' &&
+        change.concurrently && {
+          ...buildConcurrently(operation as Operation<'create-index'>, operations),
+          title: 'Build it on each partition',
+        },
+      change.kind === 'add-constraint' &&
+        change.constraint.notValid &&
+        addThenValidateFix(operation as Operation<'add-constraint'>),
+    ];
+    return { message: effect.failure.reason, fixes };
+  },
+});
