@@ -1,0 +1,42 @@
+import { SEVERITIES } from '../../engine/project/settings';
+import { counted, printable } from '../host';
+import type { Format, Reported } from './reported';
+
+const COLOURS = { error: 31, warning: 33, information: 36, faint: 2 };
+const NOUNS = { error: 'error', warning: 'warning', information: 'note' };
+const FRAME_WIDTH = 160;
+
+type Paint = (colour: keyof typeof COLOURS, text: string) => string;
+
+function frame({ excerpt, line, column, endLine, endColumn, severity }: Reported, paint: Paint): string[] {
+  if (endLine === line && endColumn === column) return [];
+  const from = column > FRAME_WIDTH - 20 ? column - 20 : 0;
+  const shown = printable(excerpt.slice(from, from + FRAME_WIDTH));
+  const before = shown.slice(0, column - 1 - from).replace(/[^\t]/gu, ' ');
+  const length = Array.from(shown.slice(column - 1 - from, endLine === line ? endColumn - 1 - from : undefined)).length;
+  const gutter = ' '.repeat(String(line).length);
+  return [
+    `  ${paint('faint', `${line} |`)} ${shown}`,
+    `  ${paint('faint', `${gutter} |`)} ${before}${paint(severity, '^'.repeat(Math.max(1, length)))}`,
+  ];
+}
+
+export const text: Format = (findings, { fileCount, usesColour }) => {
+  const paint: Paint = (colour, part) => (usesColour ? `\x1b[${COLOURS[colour]}m${part}\x1b[0m` : part);
+  const blocks = findings.map((finding) => {
+    const { file, line, column, severity, rule, message, related, fixes } = finding;
+    return [
+      `${printable(file)}:${line}:${column}: ${paint(severity, severity)} ${paint('faint', `[${rule}]`)}`,
+      `  ${printable(message)}`,
+      ...frame(finding, paint),
+      ...(related ? [`  line ${related.line}: ${printable(related.message)}`] : []),
+      ...fixes.map((title) => `  fix: ${title}`),
+    ].join('\n');
+  });
+  const counts = SEVERITIES.map(
+    (level) => [level, findings.filter(({ severity }) => severity === level).length] as const,
+  )
+    .filter(([, count]) => count > 0)
+    .map(([level, count]) => counted(count, NOUNS[level]));
+  return `${[...blocks, `${counts.join(', ') || 'No findings'} in ${counted(fileCount, 'file')}.`].join('\n\n')}\n`;
+};

@@ -1,0 +1,68 @@
+// Previews, applies and saves the edits that the server proposes.
+import * as vscode from 'vscode';
+import { CLIENT_COMMANDS, type FixReference, type Proposal } from '../server/protocol';
+import { asPlainText, type Server } from './server';
+
+const PREVIEW_SCHEME = 'lockstep-preview';
+
+export interface Edits {
+  apply(proposal: Pick<Proposal, 'edit' | 'uris'>): Promise<void>;
+  /** Shows the diff and asks first. */
+  review(proposal: Proposal, title: string): Promise<void>;
+}
+
+/** One by one: saving all at once straight after an edit can leave a new file empty. */
+async function save(uris: readonly string[]): Promise<void> {
+  for (const uri of uris) await (await vscode.workspace.openTextDocument(vscode.Uri.parse(uri))).save();
+}
+
+export function registerEdits(server: Server): Edits {
+  let preview = { number: 0, diff: '' };
+  server.context.subscriptions.push(
+    vscode.workspace.registerTextDocumentContentProvider(PREVIEW_SCHEME, {
+      provideTextDocumentContent: () => preview.diff,
+    }),
+  );
+
+  const apply: Edits['apply'] = async ({ edit, uris }) => {
+    if (!(await vscode.workspace.applyEdit(await server.client.protocol2CodeConverter.asWorkspaceEdit(edit)))) {
+      throw new Error('A file changed or appeared in the meantime, so nothing was written. Try again.');
+    }
+    await save(uris);
+  };
+
+  const review: Edits['review'] = async (proposal, title) => {
+    preview = { number: preview.number + 1, diff: proposal.diff };
+    const uri = vscode.Uri.from({ scheme: PREVIEW_SCHEME, path: '/Preview.diff', query: String(preview.number) });
+    await vscode.window.showTextDocument(uri, { preview: true });
+    const write = { label: `Write ${proposal.uris.length} ${proposal.uris.length === 1 ? 'file' : 'files'}` };
+    const choice = await vscode.window.showQuickPick([write, { label: 'Cancel' }], {
+      title,
+      placeHolder: 'Review the preview, then choose',
+      ignoreFocusOut: true,
+    });
+    const tabs = vscode.window.tabGroups.all.flatMap((group) => group.tabs);
+    await vscode.window.tabGroups.close(
+      tabs.filter(({ input }) => input instanceof vscode.TabInputText && input.uri.scheme === PREVIEW_SCHEME),
+    );
+    if (choice !== write) return;
+    await apply(proposal);
+    const shown = proposal.uris.find((written) => written.endsWith('.md')) ?? proposal.uris[0];
+    if (shown) await vscode.window.showTextDocument(vscode.Uri.parse(shown));
+  };
+
+  server.command(CLIENT_COMMANDS.save, save);
+  server.command(
+    CLIENT_COMMANDS.explain,
+    (reason: string) => void vscode.window.showWarningMessage(asPlainText(reason)),
+  );
+  server.command(CLIENT_COMMANDS.askValue, async (reference: FixReference, prompt: string) => {
+    const value = await vscode.window.showInputBox({
+      prompt: asPlainText(prompt),
+      placeHolder: "0, 'unknown' or now()",
+      ignoreFocusOut: true,
+    });
+    if (value) await apply(await server.request('lockstep/fix', { ...reference, value }));
+  });
+  return { apply, review };
+}

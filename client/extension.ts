@@ -1,0 +1,37 @@
+import * as vscode from 'vscode';
+import { LanguageClient, TransportKind } from 'vscode-languageclient/node';
+import type { InitializationOptions } from '../server/protocol';
+import { registerCheckAll } from './check-all';
+import { registerEdits } from './edits';
+import { registerGenerators } from './generators';
+import { Server } from './server';
+import { registerStatus } from './status';
+import { registerTimeline } from './timeline';
+
+/** SQL files go by their ending, as other extensions give them language ids of their own. */
+const DOCUMENTS = [
+  ...['sql', 'postgres', 'pgsql', 'javascript', 'typescript'].map((language) => ({ scheme: 'file', language })),
+  ...['**/*.{sql,psql,pgsql}', '**/lockstep.config.json'].map((pattern) => ({ scheme: 'file', pattern })),
+];
+
+let client: LanguageClient | undefined;
+
+export async function activate(context: vscode.ExtensionContext): Promise<void> {
+  const settings = { inlayHints: vscode.workspace.getConfiguration('lockstep').get<boolean>('inlayHints') };
+  const initializationOptions: InitializationOptions = { hasCommands: true, settings };
+  client = new LanguageClient(
+    'lockstep',
+    'Lockstep',
+    { module: context.asAbsolutePath('dist/cli.cjs'), args: ['lsp'], transport: TransportKind.stdio },
+    { documentSelector: DOCUMENTS, initializationOptions, synchronize: { configurationSection: 'lockstep' } },
+  );
+  const server = new Server(client, context);
+  const edits = registerEdits(server);
+  registerGenerators(server, edits);
+  registerCheckAll(server);
+  registerTimeline(server);
+  await client.start();
+  registerStatus(server, edits, DOCUMENTS);
+}
+
+export const deactivate = (): Promise<void> | undefined => client?.stop();

@@ -1,0 +1,128 @@
+import path from 'node:path';
+import {
+  CodeActionKind,
+  createConnection,
+  DidChangeWatchedFilesNotification,
+  TextDocuments,
+  TextDocumentSyncKind,
+  type ClientCapabilities,
+  type Connection,
+  type WorkspaceFolder,
+} from 'vscode-languageserver/node';
+import { TextDocument } from 'vscode-languageserver-textdocument';
+import { CONFIG_FILE } from '../engine/project/configuration';
+import { version } from '../package.json';
+import { CodeActions, FIX_ALL } from './code-actions';
+import { diagnosticMaker } from './convert';
+import { Diagnostics } from './diagnostics';
+import { hover, inlayHints } from './lock-views';
+import { pathOf, Project } from './project';
+import type { EditorSettings, InitializationOptions } from './protocol';
+import { answering, registerRequests } from './requests';
+
+const WATCHED = [
+  '**/*.{sql,psql,pgsql,conf,toml,yml,yaml,json,js,cjs,mjs,ts,cts,mts}',
+  '**/{.sequelizerc,.gmrc,.tool-versions}',
+];
+/** A deleted directory is reported under its own name, not under those of its files. */
+const WATCHED_FOR_DELETION = { globPattern: '**', kind: 4 };
+
+const pathsOf = (folders: readonly Pick<WorkspaceFolder, 'uri'>[]) => folders.flatMap(({ uri }) => pathOf(uri) ?? []);
+
+export function serve(connection: Connection, installation: string, project = new Project()): void {
+  const documents = new TextDocuments(TextDocument);
+  const client = { capabilities: {} as ClientCapabilities, hasCommands: false };
+  let settings: EditorSettings = {};
+  const canWatch = () => client.capabilities.workspace?.didChangeWatchedFiles?.dynamicRegistration === true;
+  const refreshHints = () => {
+    if (client.capabilities.workspace?.inlayHint?.refreshSupport)
+      connection.languages.inlayHint.refresh().catch(() => undefined);
+  };
+  const toDiagnostic = diagnosticMaker(installation);
+  const diagnostics = new Diagnostics(connection, project, toDiagnostic, refreshHints);
+  const codeActions = new CodeActions(project, toDiagnostic, client);
+
+  connection.onInitialize((params) => {
+    const options = params.initializationOptions as InitializationOptions | null | undefined;
+    const { rootUri } = params as { rootUri?: string | null };
+    client.capabilities = params.capabilities;
+    client.hasCommands = options?.hasCommands ?? false;
+    settings = options?.settings ?? {};
+    project.roots = pathsOf(params.workspaceFolders ?? (rootUri ? [{ uri: rootUri }] : []));
+    return {
+      serverInfo: { name: 'lockstep', version },
+      capabilities: {
+        textDocumentSync: { openClose: true, change: TextDocumentSyncKind.Incremental, save: true },
+        codeActionProvider: { codeActionKinds: [CodeActionKind.QuickFix, FIX_ALL], resolveProvider: true },
+        hoverProvider: true,
+        inlayHintProvider: true,
+        workspace: { workspaceFolders: { supported: true, changeNotifications: true } },
+      },
+    };
+  });
+  connection.onInitialized(() => {
+    const watchers = [...WATCHED.map((globPattern) => ({ globPattern })), WATCHED_FOR_DELETION];
+    if (canWatch())
+      connection.client.register(DidChangeWatchedFilesNotification.type, { watchers }).catch(() => undefined);
+    if (!client.capabilities.workspace?.workspaceFolders) return;
+    connection.workspace.onDidChangeWorkspaceFolders(({ added, removed }) => {
+      project.roots = [...project.roots.filter((root) => !pathsOf(removed).includes(root)), ...pathsOf(added)];
+    });
+  });
+  connection.onDidChangeConfiguration((change) => {
+    settings = (change.settings as { lockstep?: EditorSettings } | null)?.lockstep ?? settings;
+    refreshHints();
+  });
+  connection.onDidChangeWatchedFiles(({ changes }) => {
+    for (const { uri } of changes) {
+      const file = pathOf(uri);
+      if (file === undefined || /[\\/](?:node_modules|\.git)[\\/]/.test(file)) continue;
+      project.changed(file, true);
+      diagnostics.requestOthers();
+    }
+  });
+
+  documents.onDidOpen(() => {
+    // Without a watcher, anything on disk may have changed since the last look.
+    if (!canWatch()) project.reset();
+  });
+  documents.onDidSave(() => {
+    if (canWatch()) return;
+    project.reset();
+    diagnostics.requestOthers();
+  });
+  documents.onDidChangeContent(({ document }) => {
+    const file = pathOf(document.uri);
+    if (file === undefined) return;
+    if (project.update(file, document)) diagnostics.requestOthers(file);
+    if (path.basename(file) === CONFIG_FILE) project.workspace.configurationOf(file);
+    diagnostics.request(file);
+  });
+  documents.onDidClose(({ document }) => {
+    const file = pathOf(document.uri);
+    if (file === undefined) return;
+    diagnostics.clear(file, document.uri);
+    if (project.update(file, undefined)) diagnostics.requestOthers();
+  });
+
+  connection.onCodeAction((params) => answering(() => codeActions.list(params)));
+  connection.onCodeActionResolve((action) => answering(() => codeActions.resolve(action)));
+  connection.onHover(async ({ textDocument: { uri }, position }) => {
+    const [checked, document] = [await project.check(pathOf(uri)), documents.get(uri)];
+    return checked && document ? hover(checked, document.offsetAt(position)) : null;
+  });
+  connection.languages.inlayHint.on(async ({ textDocument: { uri }, range }) => {
+    const [checked, document] = [
+      settings.inlayHints === false ? undefined : await project.check(pathOf(uri)),
+      documents.get(uri),
+    ];
+    return checked && document ? inlayHints(checked, document.offsetAt(range.start), document.offsetAt(range.end)) : [];
+  });
+  registerRequests(connection, project, diagnostics, codeActions);
+  documents.listen(connection);
+  connection.listen();
+}
+
+export function serveOnStdio(installation: string): void {
+  serve(createConnection(process.stdin, process.stdout), installation);
+}
