@@ -14,7 +14,7 @@ import { backfill } from './batches';
 import { validatedLater } from './constraint';
 import type { PlanContext } from './context';
 import { notNull } from './not-null';
-import type { Fix, Plan, Step } from './plan';
+import { waitingFor, type Fix, type Plan, type Step } from './plan';
 import { uniqueViaIndex } from './unique';
 import { parseValue } from './value';
 
@@ -95,7 +95,7 @@ function sequenceSteps(column: Column, type: string): { before: Step[]; after: S
           brief(
             sql`SELECT setval(pg_get_serial_sequence(${quoteLiteral(context.qualified(table))}, ${quoteLiteral(spec.name)}), ${next}, false)`,
           ),
-          brief(sql`DROP SEQUENCE ${sequence}`),
+          { ...brief(sql`DROP SEQUENCE ${sequence}`), accepts: ['drop-object'] },
         ]
       : [],
   };
@@ -179,7 +179,6 @@ function addInSteps(context: PlanContext, operations: readonly Addition[]): Plan
     ? sequenceSteps(column, plainType)
     : { before: needsFill && spec.default ? [setDefault(column, spec.default.text)] : [], after: [] };
   const constraints = constrain(column, pulledOut, isRequired && (needsFill || waitsForCode), spec.notNull);
-  const [gate, ...gated] = constraints;
   const waitsFor = `All running code writes ${labelOf(table)}.${spec.name}, and its existing rows are filled in.`;
   return {
     mayBeFollowed: true,
@@ -187,7 +186,7 @@ function addInSteps(context: PlanContext, operations: readonly Addition[]): Plan
       bare(column, definition, change.ifNotExists),
       ...sequence.before,
       ...(needsFill ? [backfill(context, table, spec.name, sql`DEFAULT`)] : []),
-      ...(waitsForCode && gate ? [{ ...gate, waitsFor }, ...gated] : constraints),
+      ...(waitsForCode ? waitingFor(waitsFor, `require ${table.name} ${spec.name}`, constraints) : constraints),
       ...sequence.after,
     ],
   };

@@ -1,7 +1,7 @@
 // Checks and foreign keys: enforce on new rows first, then verify the old ones under a weak lock.
 import { UserError } from '../engine/errors';
 import type { Catalog } from '../engine/schema/catalog';
-import { labelOf, type Relation } from '../engine/schema/model';
+import { labelOf, type Constraint, type Relation } from '../engine/schema/model';
 import { constraintName } from '../engine/schema/names';
 import { childrenOf } from '../engine/schema/relationships';
 import type { ConstraintSpec } from '../engine/changes/change';
@@ -65,4 +65,18 @@ export function validatedLater(context: PlanContext, catalog: Catalog, table: Re
       undo: dropConstraint(context, table, name),
     },
   ];
+}
+
+/** A foreign key's definition, with the names that things have now. */
+export function foreignKeySql(
+  context: PlanContext,
+  catalog: Catalog,
+  { columns, references, timing }: Constraint,
+  pointedAt?: Pick<Relation, 'schema' | 'name'>,
+): string {
+  const target = pointedAt ?? catalog.relation(references?.table);
+  if (!references || !target) throw new UserError('The table that a foreign key refers to is unknown.');
+  const targetColumns = references.columns.length ? ` (${context.names(references.columns)})` : '';
+  const head = context.sql`FOREIGN KEY (${context.names(columns)}) REFERENCES ${context.qualified(target)}${targetColumns}`;
+  return [head, references.actions, context.style.keywords(timing)].filter(Boolean).join(' ');
 }

@@ -9,6 +9,9 @@ import { partitionsOf } from './constraint';
 import { body, type PlanContext } from './context';
 import type { Step } from './plan';
 
+/** More key columns than this are rarely used, in an index that is not unique. */
+export const MAX_INDEX_KEYS = 3;
+
 export const indexIn = (context: PlanContext, table: Relation, name: string): string =>
   context.qualified({ schema: table.schema, name });
 

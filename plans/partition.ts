@@ -8,7 +8,7 @@ import { labelOf, named, type Constraint, type Relation } from '../engine/schema
 import { indexName } from '../engine/schema/names';
 import { provesOutsideBound, provesWithinBound } from '../engine/schema/proofs';
 import { defaultPartitionOf } from '../engine/schema/relationships';
-import { addThenValidate, dropConstraint } from './constraint';
+import { addThenValidate, dropConstraint, foreignKeySql } from './constraint';
 import type { PlanContext } from './context';
 import { buildIndex } from './index-build';
 import type { Fix, Step } from './plan';
@@ -27,19 +27,6 @@ function withinBound(context: PlanContext, parent: Relation, { node, values }: P
     ? [sql`${column} IN (${values.join(', ')})`]
     : [!/^minvalue$/i.test(lower) && `${column} >= ${lower}`, !/^maxvalue$/i.test(upper) && `${column} < ${upper}`];
   return [sql`${column} IS NOT NULL`, ...limits].filter(Boolean).join(sql` AND `);
-}
-
-/** A foreign key's definition, with the names that things have now. */
-export function foreignKeySql(
-  context: PlanContext,
-  catalog: Catalog,
-  { columns, references, timing }: Constraint,
-): string {
-  const target = catalog.relation(references?.table);
-  if (!references || !target) throw new UserError('The table that a foreign key refers to is unknown.');
-  const targetColumns = references.columns.length ? ` (${context.names(references.columns)})` : '';
-  const head = context.sql`FOREIGN KEY (${context.names(columns)}) REFERENCES ${context.qualified(target)}${targetColumns}`;
-  return [head, references.actions, context.style.keywords(timing)].filter(Boolean).join(' ');
 }
 
 /** The indexes and foreign keys that the parent would otherwise build on the partition under its lock. */

@@ -51,3 +51,10 @@ export interface Fix {
   /** The user supplies a SQL value, and this is the question to ask. */
   readonly asksFor?: string;
 }
+
+/** The steps, held back from the first one on until a condition holds. */
+export const waitingFor = (condition: string, label: string, steps: readonly Step[]): Step[] =>
+  steps.map((step, position) => (position === 0 ? { ...step, label, waitsFor: condition } : step));
+
+/** Advice on a foreign key, in which a step that only restores or copies it has no say. */
+export const ADVICE_ON_KEYS = ['reference-type-mismatch', 'unindexed-foreign-key', 'multiple-foreign-keys'];

@@ -15,6 +15,11 @@ export const dropAndRecreate = defineRule({
         : recreatedAs(operation, context);
     if (successor === undefined) return;
     const subject = isColumn ? named(table, change.column) : named(table);
+    const { api } = operation.site.statement.passage;
+    if (api)
+      return {
+        message: `${api} drops ${subject} and adds it again empty whenever its type or length changes, so its data is lost. Use a raw ALTER COLUMN … TYPE.`,
+      };
     const message =
       successor === (isColumn ? change.column : table?.name)
         ? `Drops ${subject} and creates it again empty, so its data is lost. Alter it in place instead.`

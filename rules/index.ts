@@ -37,6 +37,8 @@ import { renameColumn } from './rename-column';
 import { renameObject } from './rename-object';
 import { renameTable } from './rename-table';
 import { requiredColumn } from './required-column';
+import { restatedColumn } from './restated-column';
+import { runnerConflict } from './runner-conflict';
 import { scanUnderLock } from './scan-under-lock';
 import { setNotNull } from './set-not-null';
 import { shortPrimaryKey } from './short-primary-key';
@@ -93,6 +95,8 @@ export const RULES: readonly Rule[] = [
   renameObject,
   renameTable,
   requiredColumn,
+  restatedColumn,
+  runnerConflict,
   scanUnderLock,
   setNotNull,
   shortPrimaryKey,

@@ -2,6 +2,9 @@ import { buildConcurrently } from '../plans/replace-index';
 import { indexName } from '../engine/schema/names';
 import { defineRule } from './support/rule';
 
+/** The name may stand in a string, with its quotes doubled or escaped. */
+const bare = (text: string) => text.replace(/["'\\]/g, '');
+
 export const invalidIndexHidden = defineRule({
   id: 'invalid-index-hidden',
   category: 'practice',
@@ -13,7 +16,7 @@ export const invalidIndexHidden = defineRule({
     const isCleared = context.operations.some(
       (other) => other.change.kind === 'drop-index' && other.change.index.name === name,
     );
-    const verifies = (text: string) => text.includes(name) && /indisvalid|reindex|using index/i.test(text);
+    const verifies = (text: string) => bare(text).includes(bare(name)) && /indisvalid|reindex|using index/i.test(text);
     if (isCleared || verifies(context.analysis.source.text) || context.followingTexts().some(verifies)) return;
     return {
       message: `If an earlier attempt failed, IF NOT EXISTS accepts the invalid \`${name}\` that it left. Check \`pg_index.indisvalid\` afterwards.`,

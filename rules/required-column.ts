@@ -10,6 +10,8 @@ export const requiredColumn = defineRule({
   check(operation, { operations }) {
     const { change, effect, table } = operation;
     if (effect.failure?.kind !== 'null-values') return;
+    // TypeORM's `changeColumn` adds it again only because it has dropped it, which is the finding.
+    if (operation.site.statement.passage.api && change.kind === 'add-column') return;
     const { column } = effect.failure;
     const message = `Fails if ${named(table)} has rows, as \`${column}\` is NULL in all of them.`;
     if (change.kind !== 'add-column' && !(change.kind === 'add-constraint' && change.inline)) {

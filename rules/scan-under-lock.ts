@@ -7,9 +7,13 @@ import { defineRule } from './support/rule';
 export const scanUnderLock = defineRule({
   id: 'scan-under-lock',
   category: 'blocking',
-  check(operation, { history, operations }) {
+  check(operation, context) {
+    const { history, operations, simulation } = context;
     const { change, effect, heldStall: lock } = operation;
     if (!lock) return;
+    // Indexing a table that this transaction has just filled only prolongs the stall that filling it began.
+    const isAboutNewTable = !effect.bulkWrite && effect.work.every(({ table }) => simulation.created.has(table.id));
+    if (isAboutNewTable && context.firstHeldStall(operation.transaction) !== operation) return;
     const [work] = effect.work;
     const action = effect.bulkWrite
       ? `Writes to an unbounded number of rows of ${named(effect.bulkWrite)}`

@@ -1,15 +1,14 @@
+import { MAX_INDEX_KEYS } from '../plans/index-build';
 import { defineRule } from './support/rule';
-
-const MAX_KEYS = 3;
 
 export const wideIndex = defineRule({
   id: 'wide-index',
   category: 'practice',
   on: ['create-index'],
   check({ change: { shape } }) {
-    if (shape.isUnique || shape.method !== 'btree' || shape.keys.length <= MAX_KEYS) return;
+    if (shape.isUnique || shape.method !== 'btree' || shape.keys.length <= MAX_INDEX_KEYS) return;
     return {
-      message: `An index with ${shape.keys.length} key columns slows every write and is rarely used in full. Keep the ${MAX_KEYS} that narrow the search most.`,
+      message: `An index with ${shape.keys.length} key columns slows every write and is rarely used in full. Keep the ${MAX_INDEX_KEYS} that narrow the search most.`,
     };
   },
 });

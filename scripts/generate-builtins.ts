@@ -1,13 +1,7 @@
-// Writes engine/schema/builtins.json from the catalog of a real server.
+// Writes engine/schema/builtins.json from the catalogs of real servers.
 import fs from 'node:fs';
 import { readBuiltins } from './lib/builtins';
-import { connect, startPostgres } from './lib/postgres';
+import { withPostgres } from './lib/postgres';
 
-const server = await startPostgres(18);
-try {
-  const client = await connect(server.port);
-  fs.writeFileSync('engine/schema/builtins.json', `${JSON.stringify(await readBuiltins(client), null, 1)}\n`);
-  await client.end();
-} finally {
-  await server.stop();
-}
+const builtins = await withPostgres(18, (newest) => withPostgres(15, (older) => readBuiltins(newest, older, 15)));
+fs.writeFileSync('engine/schema/builtins.json', `${JSON.stringify(builtins, null, 1)}\n`);

@@ -14,7 +14,10 @@ export function openInterview(
   const generator = GENERATORS.find((candidate) => candidate.id === id);
   if (!generator) throw new UserError(`There is no generator \`${id}\`.`);
   const given = Object.fromEntries(Object.entries(answers).filter(([, answer]) => answer !== ''));
-  return { generator, request: requestFor(project.workspace.history(pathOf(folder) ?? folder), given) };
+  return {
+    generator,
+    request: requestFor(project.workspace.history(pathOf(folder) ?? folder), given, project.installation),
+  };
 }
 
 /** The word under the cursor, then the table and column of the statement around it. */

@@ -24,7 +24,10 @@ export class Project {
   private readonly open = new Map<string, TextDocument>();
   private readonly results = new Map<string, CheckedFile>();
 
-  constructor(base: FileSystem = disk) {
+  constructor(
+    readonly installation: string,
+    base: FileSystem = disk,
+  ) {
     this.files = new Overlay(base);
     this.workspace = new Workspace(this.files, ruleIds());
   }

@@ -94,15 +94,13 @@ export function registerRequests(
       return proposal(project, generator.generate(request), rootOf(request.history.folder.path));
     },
     'lockstep/heldSteps': () =>
-      project
-        .histories()
-        .flatMap((history) =>
-          listHeld(history).map((held) => ({
-            folder: project.uriOf(history.folder.path),
-            uri: project.uriOf(held.path),
-            waitsFor: held.waitsFor,
-          })),
-        ),
+      project.histories().flatMap((history) =>
+        listHeld(history).map((held) => ({
+          folder: project.uriOf(history.folder.path),
+          uri: project.uriOf(held.path),
+          waitsFor: held.waitsFor,
+        })),
+      ),
     'lockstep/promote'({ folder, uri }) {
       const history = project.workspace.history(pathOf(folder) ?? folder);
       return proposal(project, promote(history, pathOf(uri)), rootOf(history.folder.path));

@@ -29,7 +29,7 @@ const WATCHED_FOR_DELETION = { globPattern: '**', kind: 4 };
 
 const pathsOf = (folders: readonly Pick<WorkspaceFolder, 'uri'>[]) => folders.flatMap(({ uri }) => pathOf(uri) ?? []);
 
-export function serve(connection: Connection, installation: string, project = new Project()): void {
+export function serve(connection: Connection, project: Project): void {
   const documents = new TextDocuments(TextDocument);
   const client = { capabilities: {} as ClientCapabilities, hasCommands: false };
   let settings: EditorSettings = {};
@@ -38,7 +38,7 @@ export function serve(connection: Connection, installation: string, project = ne
     if (client.capabilities.workspace?.inlayHint?.refreshSupport)
       connection.languages.inlayHint.refresh().catch(() => undefined);
   };
-  const toDiagnostic = diagnosticMaker(installation);
+  const toDiagnostic = diagnosticMaker(project.installation);
   const diagnostics = new Diagnostics(connection, project, toDiagnostic, refreshHints);
   const codeActions = new CodeActions(project, toDiagnostic, client);
 
@@ -124,5 +124,5 @@ export function serve(connection: Connection, installation: string, project = ne
 }
 
 export function serveOnStdio(installation: string): void {
-  serve(createConnection(process.stdin, process.stdout), installation);
+  serve(createConnection(process.stdin, process.stdout), new Project(installation));
 }

@@ -105,7 +105,7 @@ export interface Attachment {
   readonly columns: readonly string[];
   readonly routine?: QualifiedName;
   readonly routineArguments?: readonly string[];
-  readonly firesBeforeRow?: boolean;
+  readonly isPerRow?: boolean;
   readonly firesOnUpdate?: boolean;
 }
 

@@ -14,7 +14,6 @@ import type { Tokens } from '../sql/tokens';
 import type { Change, ChangeBody, ColumnSpec, ConstraintSpec } from './change';
 import { readBound, readColumn, readConstraint, readIndexShape } from './definitions';
 
-const TRIGGER_BEFORE = 2;
 const TRIGGER_ON_UPDATE = 16;
 
 export function readCreateTable(
@@ -144,7 +143,7 @@ export function readCreateTrigger(statement: CreateTrigStmt): ChangeBody[] {
     columns: [...strings(statement.columns), ...columnsIn(statement.whenClause)],
     routine: nameOf(statement.funcname),
     routineArguments: strings(statement.args),
-    firesBeforeRow: statement.row === true && statement.timing === TRIGGER_BEFORE,
+    isPerRow: statement.row === true,
     firesOnUpdate: Boolean((statement.events ?? 0) & TRIGGER_ON_UPDATE),
   };
   return [{ kind: 'create-attachment', table: relationName(statement.relation), attachment }];

@@ -10,6 +10,10 @@ export interface Passage {
   locate(span: Span): Span;
   /** In a migration written in code, the statement of that code which sends it. */
   readonly call?: Span;
+  /** The builder's call in its own words, where that call does more than it seems to. */
+  readonly api?: string;
+  /** That call says in so many words that the column may be NULL. */
+  readonly asksForNull?: boolean;
 }
 
 /** Its span and `next` are offsets in the passage. */
@@ -20,12 +24,15 @@ export interface Statement extends Piece {
   readonly query: number;
   /** Sent only if a condition in the surrounding code holds. */
   readonly isGuarded?: boolean;
+  /** Sent from a loop of unknown length. */
+  readonly repeats?: boolean;
 }
 
 const STATEMENT_AT_LINE_START =
   /^([ \t]*)(?:alter|create|drop|insert|update|delete|select|truncate|comment|grant|revoke|do|begin|commit|set|lock|reindex|vacuum|refresh)\s/gim;
 const READS_OTHER_SQL = /^\\(?:ir?|include(?:_relative)?|gexec)\b/;
 const MAX_RECOVERY_ATTEMPTS = 20;
+const MAX_RECOVERED_LENGTH = 2_000_000;
 
 export const wholeFile = (text: string): Passage => ({ text, locate: (span) => span });
 
@@ -60,7 +67,7 @@ function readPiece(text: string, piece: Piece): [Piece, ParsedStatement | undefi
     return [piece, READS_OTHER_SQL.test(written) ? unreadable(written, reason) : undefined];
   }
   const parsed = parseStatement(written);
-  const next = parsed.problem?.kind === 'syntax' ? swallowedStatement(text, piece) : undefined;
+  const next = !parsed.node && written.length < MAX_RECOVERED_LENGTH ? swallowedStatement(text, piece) : undefined;
   if (next === undefined) return [piece, parsed];
 
   const end = piece.start + text.slice(piece.start, next).trimEnd().length;

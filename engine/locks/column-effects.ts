@@ -13,24 +13,30 @@ import type { Cause, Examination } from './effect';
 
 const UTC = /^(?:utc|etc\/utc|gmt|etc\/gmt|uct|zulu|universal|\+?0+(?::00)?|utc[+-]?0)$/i;
 
-/** A column without a default of its own takes its domain's. */
-function effectiveDefault(catalog: Catalog, { type, default: own }: ColumnSpec): ColumnSpec['default'] {
-  return storedDefault(
-    own ?? types.domainsOf(catalog, type && catalog.resolve(type)).find((domain) => domain.default)?.default,
-  );
+/** A column without a default of its own takes its domain's. The last release of 12 leaves existing rows NULL instead. */
+function effectiveDefault(
+  { catalog, version }: Pick<Examination, 'catalog' | 'version'>,
+  { type, default: own }: ColumnSpec,
+): ColumnSpec['default'] {
+  const domains = types.domainsOf(catalog, type && catalog.resolve(type));
+  const isInherited = version !== 12 || domains.some((domain) => domain.notNull || domain.checks.length);
+  return storedDefault(own ?? (isInherited ? domains.find((domain) => domain.default)?.default : undefined));
 }
 
 /** What the existing rows will hold in a new column. */
-export function newColumnValues(catalog: Catalog, column: ColumnSpec): 'null' | 'constant' | 'varied' {
+export function newColumnValues(
+  server: Pick<Examination, 'catalog' | 'version'>,
+  column: ColumnSpec,
+): 'null' | 'constant' | 'varied' {
   if (column.isSerial || column.identity || column.generated) return 'varied';
-  const value = effectiveDefault(catalog, column);
-  return !value ? 'null' : volatileCallIn(catalog, value.node) ? 'varied' : 'constant';
+  const value = effectiveDefault(server, column);
+  return !value ? 'null' : volatileCallIn(server.catalog, value.node) ? 'varied' : 'constant';
 }
 
 function rewriteCause({ catalog, version }: Examination, column: ColumnSpec): Cause | undefined {
   if (column.isSerial || column.identity) return { kind: 'sequence' };
   if (column.generated) return column.generated.isStored ? { kind: 'generated' } : undefined;
-  const value = effectiveDefault(catalog, column);
+  const value = effectiveDefault({ catalog, version }, column);
   const call = volatileCallIn(catalog, value?.node);
   if (call) return { kind: 'volatile-default', routine: call.name, isAssumed: call.isAssumed };
   if (types.isConstrainedDomain(catalog, column.type && catalog.resolve(column.type))) return { kind: 'domain' };
@@ -46,7 +52,7 @@ export function addColumn(exam: Examination, { column }: Change<'add-column'>, t
     types.domainsOf(catalog, column.type && catalog.resolve(column.type)).some((domain) => domain.notNull);
   if (
     isRequired &&
-    newColumnValues(catalog, column) === 'null' &&
+    newColumnValues(exam, column) === 'null' &&
     table.kind === 'table' &&
     session.rowsIn(table) !== 'none'
   ) {
@@ -82,7 +88,7 @@ function castChain(catalog: Catalog, { using, column }: Change<'alter-type'>): C
 }
 
 function typeChangeObstacle(
-  { catalog }: Examination,
+  { catalog, version }: Examination,
   change: Change<'alter-type'>,
   table: Relation,
   column?: Column,
@@ -97,11 +103,14 @@ function typeChangeObstacle(
 
   const [from, to, chain] = [column?.type, catalog.resolve(change.type), castChain(catalog, change)];
   if (!from || !catalog.isCertain(table)) return undefined;
+  const index = table.indexes.find(({ keys }) => keys.includes(change.column));
+  if (index && !to.isArray && ['json', 'xml'].includes(to.name))
+    return `\`${to.name}\` cannot be indexed. Drop \`${index.name}\` first`;
   const sql = (type: ColumnType) => `\`${types.typeToSql(catalog, type)}\``;
   const needsHelp = (source: ColumnType) => ['explicit', 'none'].includes(types.castBetween(catalog, source, to));
   let current = from;
   for (const next of chain ?? []) {
-    if (types.castBetween(catalog, current, next) === 'none')
+    if (types.castBetween(catalog, current, next, version) === 'none')
       return `there is no cast from ${sql(current)} to ${sql(next)}. Convert it in USING, through \`text\` for example`;
     current = next;
   }

@@ -82,7 +82,7 @@ export function addConstraint(exam: Examination, change: Change<'add-constraint'
   }
   const family = familyOf(exam.catalog, table, change.only);
   const hasIndex = constraint.index ?? constraint.usingIndex;
-  exam.lock(hasIndex ? table : family, 'ACCESS EXCLUSIVE');
+  exam.lock(hasIndex && (exam.version < 18 || !table.partitionKey) ? table : family, 'ACCESS EXCLUSIVE');
   if (constraint.index) buildIndex(exam, table, constraint.index, change.only);
   if (constraint.usingIndex && table.partitionKey) {
     exam.fail({
@@ -170,9 +170,10 @@ export function detachPartition(exam: Examination, change: Change<'detach-partit
     exam.needsOwnTransaction('DETACH PARTITION CONCURRENTLY');
   }
   const mode = change.concurrently ? 'SHARE UPDATE EXCLUSIVE' : 'ACCESS EXCLUSIVE';
+  exam.lock(fallback ? [parent, fallback] : parent, mode);
   exam.lock(
-    [parent, ...familyOf(catalog, catalog.findOrAssume(change.partition)), ...(fallback ? [fallback] : [])],
-    mode,
+    familyOf(catalog, catalog.findOrAssume(change.partition)),
+    exam.version < 14 ? 'SHARE UPDATE EXCLUSIVE' : mode,
   );
   if (!change.concurrently) exam.lock(referencedBy(catalog, parent.constraints), 'SHARE ROW EXCLUSIVE');
 }

@@ -1,7 +1,8 @@
 // What each kind of change locks, scans, rewrites or fails on. test/postgres/conformance holds this against real servers.
 import type { Change, ChangeKind } from '../changes/change';
 import { dependentsOf, type Dependent } from '../schema/dependents';
-import { labelOf, named, type Relation } from '../schema/model';
+import { labelOf, named, type Relation, type UserType } from '../schema/model';
+import { domainsOf } from '../schema/types';
 import { columnsOfType, defaultPartitionOf, familyOf, foreignKeysTo, referencedBy } from '../schema/relationships';
 import { resolveQuery, usesOf } from '../schema/scopes';
 import { existingRelation } from '../schema/relations';
@@ -162,15 +163,19 @@ const EXAMINERS: { [Kind in ChangeKind]?: Examiner<Kind> } = {
       action === 'validate' ||
       (action === 'add' && !constraint?.notValid) ||
       (action === 'set-not-null' && !type?.domain?.notNull);
-    const tables = (type && verifies ? columnsOfType(exam.catalog, type) : [])
+    const isDerived = ({ id }: UserType) =>
+      domainsOf(exam.catalog, { name: '', modifiers: [], isArray: false, id }).some(({ base }) => base.id === type?.id);
+    const domains = type && verifies ? [type, ...exam.catalog.types().filter(isDerived)] : [];
+    const tables = domains
+      .flatMap((domain) => columnsOfType(exam.catalog, domain))
       .map(({ table }) => table)
       .filter(({ kind }) => kind !== 'view');
     exam.lock(tables, 'SHARE');
     exam.scan(tables);
   },
-  'create-attachment'(exam, { attachment: { kind } }, table) {
+  'create-attachment'(exam, { attachment: { kind, isPerRow } }, table) {
     exam.lock(
-      table,
+      family(exam, table, !(isPerRow && table.partitionKey)),
       kind === 'trigger'
         ? 'SHARE ROW EXCLUSIVE'
         : kind === 'statistics'
@@ -251,7 +256,9 @@ function obstacles(
       const isOnIt = 'table' in sibling && sibling.table && exam.catalog.find(sibling.table)?.id === dependent.table.id;
       return isOnIt && (sibling.kind === 'drop-relation' || sibling.kind === 'truncate');
     });
-  return dependents.filter((dependent) => !goesToo(dependent));
+  // Older servers drop a generated column along with its source.
+  const isImplied = ({ kind }: Dependent) => kind === 'column' && change.kind === 'drop-column' && exam.version < 15;
+  return dependents.filter((dependent) => !goesToo(dependent) && !isImplied(dependent));
 }
 
 /** `table` is what the change names, and `siblings` are all the changes of its statement. */

@@ -14,6 +14,8 @@ export interface Script {
   readonly transaction: 'file' | 'shared' | 'none';
   /** What the reader could not turn into statements. Spans are offsets in the file. */
   readonly problems: readonly Problem[];
+  /** Why the runner, as it is configured, would abort or hang on this file. */
+  readonly conflict?: { readonly span: Span; readonly message: string };
   /** The comments of a migration written in code, each with the code it stands above. */
   readonly codeComments?: readonly { readonly span: Span; readonly covers?: Span }[];
 }

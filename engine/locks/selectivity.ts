@@ -154,6 +154,8 @@ export class Selectivity {
         const [lower, upper] = as(rexpr, 'List')?.items ?? [];
         return [...restrict(lexpr, 'lower', lower), ...restrict(lexpr, 'upper', upper)];
       }
+      if (kind === 'AEXPR_LIKE')
+        return operator === '~~' && /^[^%_]+$/.test(literalOf(rexpr) ?? '') ? restrict(lexpr, 'equal') : [];
       if (kind !== 'AEXPR_OP' && kind !== 'AEXPR_IN' && kind !== 'AEXPR_OP_ANY') return [];
       return [...compared(lexpr, operator, rexpr), ...compared(rexpr, MIRRORED[operator], lexpr)];
     });

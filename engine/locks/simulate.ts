@@ -71,7 +71,7 @@ class Simulator {
       const continues = all[index + 1]?.query === statement.query;
       if (!session.inTransaction && (continues || all[index - 1]?.query === statement.query)) session.begin('implicit');
       const { transaction, inTransaction } = session;
-      this.runSite(topLevel(statement), 0);
+      this.runSite(topLevel(statement, session.block === 'explicit'), 0);
       const hasEnded = statement.parsed.changes[0]?.kind === 'transaction';
       if (session.block === 'implicit' ? !continues : session.block === 'none' && !hasEnded) session.commit();
       return { transaction, inTransaction };
@@ -106,7 +106,16 @@ class Simulator {
   private runSite(site: Site, depth: number): void {
     const { parsed } = site;
     if (parsed.problem) {
-      this.problems.push({ ...parsed.problem, span: site.locate(parsed.problem.span) });
+      // Behind a condition, it may be meant for another database.
+      const excuse = site.statement.isGuarded && {
+        kind: 'unchecked' as const,
+        message: `This runs only under a condition, and is not PostgreSQL's SQL: ${parsed.problem.message}`,
+      };
+      this.problems.push({
+        ...parsed.problem,
+        ...(parsed.problem.kind === 'syntax' && excuse),
+        span: site.locate(parsed.problem.span),
+      });
       if (!parsed.node) this.doubt();
     }
     const missing =
@@ -273,7 +282,10 @@ class Simulator {
       if (change.kind === 'create-type') session.created.set(type, session.transaction);
       else if (!isSafeAtOnce) session.enumValues.push({ type, value: change.value, isFromEarlierFile: false });
     } else if (change.kind === 'add-column' && table?.kind === 'table' && session.rowsIn(table) !== 'none') {
-      const values = change.ifNotExists && table.isAssumed ? 'varied' : newColumnValues(catalog, change.column);
+      const values =
+        change.ifNotExists && table.isAssumed
+          ? 'varied'
+          : newColumnValues({ catalog, version: session.version }, change.column);
       if (values !== 'varied') session.uniformColumns.set(`${table.id}.${change.column.name}`, values);
     } else if (table && ['alter-type', 'rename-column', 'drop-column', 'truncate'].includes(change.kind))
       session.forgetUniformColumns(table);
@@ -327,13 +339,13 @@ class Simulator {
   }
 }
 
-const topLevel = (statement: Statement): Site => ({
+const topLevel = (statement: Statement, isInBlock: boolean): Site => ({
   statement,
   parsed: statement.parsed,
   locate: (span) => locateIn(statement, span),
   isNested: false,
   isGuarded: statement.isGuarded ?? false,
-  repeatsUncommitted: false,
+  repeatsUncommitted: isInBlock && statement.repeats === true,
   inSubtransaction: false,
 });
 

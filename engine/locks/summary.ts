@@ -39,15 +39,22 @@ function summarise({ script, operations, transactions, created }: Simulation): S
     ),
   );
   let held = new Map<number, TableLock>();
+  const savepoints = new Map<string | undefined, typeof held>();
   let previous: number | undefined;
   return script.statements.map((statement, position) => {
     const { transaction = 0, inTransaction = false } = transactions[position] ?? {};
     const span = statement.passage.locate(statement);
-    const locks = new Map(transaction === previous ? held : []);
+    const [control] = statement.parsed.changes.filter((change) => change.kind === 'transaction');
+    if (transaction !== previous) held = new Map();
+    if (control?.action === 'savepoint') savepoints.set(control.savepoint, held);
+    const locks = new Map(control?.action === 'rollback-to' ? savepoints.get(control.savepoint) : held);
     for (const { effect } of operationsOf.get(statement) ?? []) {
       for (const lock of effect.locks.filter(({ table }) => !created.has(table.id) && table.kind !== 'sequence')) {
         const known = locks.get(lock.table.id);
-        const work = effect.work.find(({ table }) => table.id === lock.table.id)?.kind ?? known?.work;
+        const work =
+          known?.work === 'rewrite'
+            ? known.work
+            : (effect.work.find(({ table }) => table.id === lock.table.id)?.kind ?? known?.work);
         const stops = !stopsTraffic(lock) ? 'nothing' : stopsReads(lock.mode) ? 'reads and writes' : 'writes';
         const isWeaker = known && strength(lock.mode) < strength(known.mode);
         locks.set(

@@ -4,7 +4,7 @@ import type { Script, Simulation } from '../locks/operation';
 import type { OpenTransaction } from '../locks/session';
 import { simulate, type Target } from '../locks/simulate';
 import { detectRunner, runnerNamed } from '../runners';
-import { Folder, type Migration } from '../runners/folder';
+import { Folder, isSqlFile, type Migration } from '../runners/folder';
 import type { Direction, Runner, Source } from '../runners/runner';
 import { Catalog } from '../schema/catalog';
 import { detectForeignDialect } from './dialect';
@@ -78,6 +78,16 @@ export class History {
     return (this.dialect ??= { name: detectForeignDialect(this.folder, this.migrations) }).name;
   }
 
+  /** Numbered SQL files that the runner does not run, or not yet. They are checked, but are no part of history. */
+  get unlisted(): Migration[] {
+    return this.folder
+      .candidates()
+      .filter(
+        ({ name, path }) =>
+          isSqlFile(path) && /^V?\d/.test(name) && !this.positions.has(path) && path !== this.settings.schemaDump,
+      );
+  }
+
   positionOf(file: string): number | undefined {
     return this.positions.get(file);
   }
@@ -129,7 +139,7 @@ export class History {
     this.states.set(from, state);
     for (const [offset, migration] of this.migrations.slice(from, position).entries()) {
       try {
-        state = { ...this.run(this.runner.read(this.source(migration, 'up')), state), gaps: state.gaps };
+        state = { ...this.run(this.runner.read(this.source(migration, 'up'), state.catalog), state), gaps: state.gaps };
       } catch (error) {
         state = withGap(
           state,
@@ -158,7 +168,7 @@ export class History {
     );
     const source = this.source(migration, direction);
     const simulation = simulate(
-      this.runner.read(source),
+      this.runner.read(source, state.catalog),
       state.catalog,
       this.target,
       direction === 'up' ? state.open : undefined,

@@ -1,6 +1,6 @@
 // Tells migrations from other files by where they are and what they are called.
 import path from 'node:path';
-import { NESTED_FILES, type Folder, type Migration } from '../runners/folder';
+import { CODE_FILE, NESTED_FILES, type Folder, type Migration } from '../runners/folder';
 import type { Runner } from '../runners/runner';
 
 export const HELD_SUFFIX = '.held';
@@ -9,6 +9,7 @@ const MIGRATIONS_DIRECTORY = /^_?(?:(?:db|sql|pg|schema|data)[-_]?)?migrat(?:e|i
 const OTHER_SQL_DIRECTORY =
   /seed|fixture|quer(?:y|ies)|report|snippet|example|sample|initdb|^(?:__)?tests?(?:__)?$|^(?:views|models|functions|analytics)$/i;
 const NUMBERED = /^(?:[A-Za-z]{1,9}[-_]?)?\d{3,}|^[Vv]?\d+(?:[-_.]|$)/;
+const DEFINES_UP = /(?:\bexports\.|(?<![.\w]))up\s*[(=:,]/;
 const NOT_A_MIGRATION = /^(?:schema|structure|seeds?|dump|index)$/i;
 
 /** The directory whose history a file would belong to. */
@@ -33,8 +34,11 @@ export function isNamedForMigrations(folder: Folder): boolean {
 export function looksLikeMigration(folder: Folder, runner: Runner, migration: Migration): boolean {
   const own = path.basename(folder.path);
   if (own.endsWith(HELD_SUFFIX)) return false;
-  if (isNamedForMigrations(folder)) return true;
+  const isCode = CODE_FILE.test(migration.ending);
+  if (isNamedForMigrations(folder))
+    return !isCode || /\d/.test(migration.name) || DEFINES_UP.test(folder.peek(migration.path));
   if (OTHER_SQL_DIRECTORY.test(own)) return false;
+  if (isCode) return /\d{3}/.test(migration.name) && DEFINES_UP.test(folder.peek(migration.path));
   return NUMBERED.test(migration.name) || !['generic', 'psql', 'sqlx'].includes(runner.id);
 }
 

@@ -88,7 +88,9 @@ export class Workspace {
       return undefined;
 
     const history = this.history(directory);
-    const migration = history.migrations[history.positionOf(file) ?? -1];
+    const migration =
+      history.migrations[history.positionOf(file) ?? -1] ??
+      history.unlisted.find((candidate) => candidate.path === file);
     if (migration) return isNamed || this.isMigration(history, migration) ? { history, migration } : undefined;
     const unlisted = history.folder.candidates().find((candidate) => candidate.path === file);
     return isNamed && !isCode && unlisted ? { history, migration: unlisted } : undefined;
@@ -122,7 +124,7 @@ export class Workspace {
         folder.candidates().some(mayHoldMigrations))
     ) {
       const history = this.history(directory);
-      for (const migration of history.migrations) {
+      for (const migration of [...history.migrations, ...history.unlisted]) {
         if (folderOf(migration.path) !== directory || !(isNamed || this.isMigration(history, migration))) continue;
         taken.add(path.dirname(migration.path));
         if (!configuration?.ignores(migration.path)) yield { history, migration };

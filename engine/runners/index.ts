@@ -1,4 +1,10 @@
-import type { Folder } from './folder';
+import { knex } from './code/knex';
+import { kysely } from './code/kysely';
+import { mikroOrm } from './code/mikro-orm';
+import { nodePgMigrate } from './code/node-pg-migrate';
+import { sequelize } from './code/sequelize';
+import { typeorm } from './code/typeorm';
+import { CODE_FILE, type Folder } from './folder';
 import type { Runner, RunnerId } from './runner';
 import { dbmate } from './sql/dbmate';
 import { diesel } from './sql/diesel';
@@ -22,6 +28,12 @@ export const RUNNERS: readonly Runner[] = [
   prisma,
   diesel,
   flyway,
+  mikroOrm,
+  typeorm,
+  sequelize,
+  kysely,
+  nodePgMigrate,
+  knex,
   supabase,
   sqlx,
   golangMigrate,
@@ -31,4 +43,8 @@ export const RUNNERS: readonly Runner[] = [
 
 export const runnerNamed = (id: RunnerId): Runner => RUNNERS.find((runner) => runner.id === id) ?? generic;
 
-export const detectRunner = (folder: Folder): Runner => RUNNERS.find((runner) => runner.recognises(folder)) ?? generic;
+export function detectRunner(folder: Folder): Runner {
+  const runner = RUNNERS.find((candidate) => candidate.recognises(folder)) ?? generic;
+  if (runner !== generic || generic.list(folder).length || !folder.mentions(/\bup\b/, CODE_FILE)) return runner;
+  return RUNNERS.find((candidate) => candidate.package && folder.dependency(candidate.package)) ?? generic;
+}

@@ -1,6 +1,7 @@
 import type { Statement } from '../changes/statements';
 import type { Script } from '../locks/operation';
 import type { FileChange } from '../project/file-system';
+import type { Catalog } from '../schema/catalog';
 import type { Folder, Migration } from './folder';
 
 export const RUNNER_IDS = [
@@ -80,10 +81,13 @@ export interface Writing {
 export interface Runner {
   readonly id: RunnerId;
   readonly title: string;
+  /** The npm package whose presence suggests it, where a folder's code says nothing. */
+  readonly package?: string;
   recognises(folder: Folder): boolean;
   /** In the order they run. */
   list(folder: Folder): Migration[];
-  read(source: Source): Script;
+  /** `catalog` is the schema that it meets. */
+  read(source: Source, catalog: Catalog): Script;
   /** How to get a statement out of the runner's transaction, as a sentence. */
   readonly optOutHint: string;
   /** Whether a migration without a transaction may hold several statements, or each must be alone in one. */
@@ -100,7 +104,12 @@ export interface Runner {
   /** Writes new migrations, with whatever else the runner needs to find and run them. */
   create(writing: Writing, placement: Placement): FileChange[];
   /** The comments that go wherever a statement goes, in SQL's syntax. */
-  commentsOf(statement: Statement, previous: Statement | undefined): Pick<Line, 'comments' | 'trailing'>;
+  commentsOf(
+    statement: Statement,
+    previous: Statement | undefined,
+    source: Source,
+    script: Script,
+  ): Pick<Line, 'comments' | 'trailing'>;
   revise(source: Source, script: Script, revision: Revision, style: Style): FileChange[];
   /** Makes a draft the whole of an existing migration. Undefined where that file cannot hold it. */
   replace(

@@ -69,7 +69,8 @@ export function reviseText(
   dialectAt: (statement: Statement) => Dialect,
   style: Style,
 ): TextEdit[] {
-  return script.statements.flatMap((statement, index): TextEdit[] => {
+  const lastKept = script.statements.findLast((statement) => revision.replaced.get(statement)?.length !== 0);
+  const edits = script.statements.flatMap((statement, index): TextEdit[] => {
     const blocks = revision.replaced.get(statement);
     if (!blocks) return [];
     const dialect = dialectAt(statement);
@@ -102,4 +103,8 @@ export function reviseText(
       },
     ];
   });
+  const separator = lastKept && lastKept !== script.statements.at(-1) ? dialectAt(lastKept).separator : undefined;
+  const dangling = lastKept && separator ? lastKept.passage.text.indexOf(separator, lastKept.next) : -1;
+  const isFree = dangling >= 0 && !edits.some(({ start, end }) => start <= dangling && dangling < end);
+  return separator && isFree ? [...edits, { start: dangling, end: dangling + separator.length, text: '' }] : edits;
 }

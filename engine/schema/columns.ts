@@ -25,19 +25,20 @@ export function createOwnedSequence(
   });
 }
 
+export const nextValueOf = ({ schema, name }: Pick<Relation, 'schema' | 'name'>): Expression => ({
+  node: { FuncCall: { funcname: [{ String: { sval: 'nextval' } }] } },
+  text: `nextval(${quoteLiteral(`${quoteName(schema)}.${quoteName(name)}`)})`,
+});
+
 export function defineColumn(catalog: Catalog, table: Relation, spec: ColumnSpec): Column {
   const { name, collation, identity, generated, isSerial } = spec;
   const sequence = isSerial || identity ? createOwnedSequence(catalog, table, spec) : undefined;
-  const nextValue = sequence && {
-    node: { FuncCall: { funcname: [{ String: { sval: 'nextval' } }] } },
-    text: `nextval(${quoteLiteral(`${quoteName(sequence.schema)}.${quoteName(sequence.name)}`)})`,
-  };
   return {
     name,
     type: spec.type && catalog.resolve(spec.type),
     collation,
     notNull: spec.notNull || sequence !== undefined,
-    default: isSerial ? nextValue : storedDefault(spec.default),
+    default: isSerial && sequence ? nextValueOf(sequence) : storedDefault(spec.default),
     identity,
     generated,
   };

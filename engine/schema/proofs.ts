@@ -113,6 +113,7 @@ export function provesOutsideBound(table: Relation, key: PartitionKey | undefine
   const rulesOut = (fact: Node, isNegated = false): boolean => {
     const { boolop, args = [] } = as(fact, 'BoolExpr') ?? {};
     if (!boolop) {
+      if (impliesNotNull(fact, column, !isNegated)) return !listed?.includes(undefined);
       const comparisons = comparisonsOf(fact, column);
       if (!isNegated) return comparisons.some(excludes);
       return (

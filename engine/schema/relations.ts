@@ -3,7 +3,7 @@ import type { Change, PartitionBound } from '../changes/change';
 import { functionsIn } from '../sql/ast';
 import type { QualifiedName } from '../sql/identifiers';
 import type { Catalog } from './catalog';
-import { createOwnedSequence, defineColumn } from './columns';
+import { createOwnedSequence, defineColumn, nextValueOf, updateColumn } from './columns';
 import { addConstraint, adoptIndex, copyIndex, inheritIndex, isInheritedAsIs } from './constraints';
 import { named, type Column, type Relation } from './model';
 import { childrenOf, sequencesOwnedBy } from './relationships';
@@ -148,8 +148,14 @@ export function detachPartition(catalog: Catalog, partition: Relation): void {
 
 export function moveRelation(catalog: Catalog, relation: Relation, to: Partial<QualifiedName>): void {
   const schema = to.schema ?? relation.schema;
-  for (const sequence of sequencesOwnedBy(catalog, relation)) catalog.update(sequence, () => ({ schema }));
-  catalog.update(relation, () => ({ schema, name: to.name ?? relation.name }));
+  const moved = { schema, name: to.name ?? relation.name };
+  for (const sequence of sequencesOwnedBy(catalog, relation)) moveRelation(catalog, sequence, { schema });
+  catalog.update(relation, () => moved);
+  // A default follows its sequence, whatever that is called.
+  const owner = catalog.relation(relation.owner?.table);
+  const column = named(owner?.columns ?? [], relation.owner?.column ?? '');
+  if (owner && column?.default?.text.startsWith('nextval('))
+    updateColumn(catalog, owner, column.name, { default: nextValueOf(moved) });
 }
 
 export function dropRelation(catalog: Catalog, relation: Relation): void {

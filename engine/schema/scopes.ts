@@ -190,11 +190,24 @@ class Resolver {
       const path = pathOf(as(val, 'ColumnRef')?.fields);
       if (path.at(-1) === '*') return starSources(scope, path).flatMap((source) => source.columns);
       const inner = withoutCasts(val);
-      const cast = as(val, 'TypeCast')?.typeName;
-      const column = path.length ? named(sourceOf(scope, path)?.columns ?? [], path.at(-1) ?? '') : undefined;
       const label = name ?? columnOf(inner) ?? (nameOf(as(inner, 'FuncCall')?.funcname).name || '?column?');
-      return [{ name: label, type: cast ? this.catalog.resolve(readType(cast)) : column?.type }];
+      return [{ name: label, type: this.typeOf(scope, val) }];
     });
+  }
+
+  /** Known for columns and casts, and through the few expressions that keep their operand's type. */
+  private typeOf(scope: Scope, node: Node | undefined): ColumnType | undefined {
+    const [cast, call, path] = [
+      as(node, 'TypeCast')?.typeName,
+      as(node, 'FuncCall'),
+      pathOf(as(node, 'ColumnRef')?.fields),
+    ];
+    if (cast) return this.catalog.resolve(readType(cast));
+    if (path.length) return named(sourceOf(scope, path)?.columns ?? [], path.at(-1) ?? '')?.type;
+    const operand = /^(?:min|max)$/.test(nameOf(call?.funcname).name)
+      ? call?.args?.[0]
+      : as(node, 'CoalesceExpr')?.args?.[0];
+    return operand && this.typeOf(scope, operand);
   }
 }
 

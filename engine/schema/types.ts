@@ -130,15 +130,16 @@ export function keepsStoredValues(catalog: Catalog, from: ColumnType, to: Column
 
 export type CastContext = 'automatic' | 'explicit' | 'none' | 'unknown';
 
-export function castBetween(catalog: Catalog, from: ColumnType, to: ColumnType): CastContext {
+export function castBetween(catalog: Catalog, from: ColumnType, to: ColumnType, version = Infinity): CastContext {
   const [source, target] = [baseTypeOf(catalog, from), baseTypeOf(catalog, to)];
   if (isSameBase(source, target) || isStringType(target)) return 'automatic';
   if (source.isArray && target.isArray)
-    return castBetween(catalog, { ...source, isArray: false }, { ...target, isArray: false });
+    return castBetween(catalog, { ...source, isArray: false }, { ...target, isArray: false }, version);
   if (!isKnownType(source) || !isKnownType(target)) return 'unknown';
   const pair = source.isArray || target.isArray ? '' : `${source.name}>${target.name}`;
   if (AUTOMATIC_CASTS.has(pair)) return 'automatic';
-  return EXPLICIT_CASTS.has(pair) || isStringType(source) ? 'explicit' : 'none';
+  const isMissing = version <= builtins.olderServer.version && builtins.olderServer.missingCasts.includes(pair);
+  return (EXPLICIT_CASTS.has(pair) && !isMissing) || isStringType(source) ? 'explicit' : 'none';
 }
 
 /** Whether an index on the column keeps its operator class, and so its contents. */

@@ -10,16 +10,22 @@ export interface Masked {
 }
 
 /** Replaces `${…}`, `{{ … }}` and psql's `:name` with names of the same length, so offsets stay true. */
-export function maskPlaceholders(text: string): Masked {
-  if (!MAY_HOLD_PLACEHOLDER.test(text)) return { text };
-  const edits: TextEdit[] = [];
+export function maskPlaceholders(written: string): Masked {
+  if (!MAY_HOLD_PLACEHOLDER.test(written)) return { text: written };
+  // A template's own quotes would end the quoted name that it stands in.
   const placeholders = new Map<string, string>();
+  const text = written.replace(/\{\{[ .a-z-][^\n{}]*"[^\n{}]*\}\}/g, (template) => {
+    const standIn = template.replaceAll('"', '_');
+    placeholders.set(standIn, template);
+    return standIn;
+  });
+  const edits: TextEdit[] = [];
   const mask = (start: number, end: number) => {
-    const written = text.slice(start, end);
-    const standIn = `_${written.slice(1).toLowerCase().replace(/\W/g, '_')}`
-      .slice(0, written.length)
+    const original = written.slice(start, end);
+    const standIn = `_${original.slice(1).toLowerCase().replace(/\W/g, '_')}`
+      .slice(0, original.length)
       .replace(/^__/, '_$');
-    placeholders.set(standIn, written);
+    placeholders.set(standIn, original);
     edits.push({ start, end, text: standIn });
   };
   let [colon, subscripts] = [-2, 0];
@@ -32,7 +38,7 @@ export function maskPlaceholders(text: string): Masked {
     } else if (colon === start - 1 && kind === 'string') edits.push({ start: colon, end: start, text: ' ' });
     else if (colon === start - 1 && (kind === 'word' || kind === 'quoted')) mask(colon, end);
   }
-  return edits.length ? { text: applyEdits(text, edits), placeholders } : { text };
+  return edits.length || placeholders.size ? { text: applyEdits(text, edits), placeholders } : { text };
 }
 
 export function unmask(text: string, placeholders: Masked['placeholders']): string {

@@ -31,7 +31,7 @@ interface Frame {
 }
 
 const NOT_SQL = new Set('raise return exit continue null get open fetch move close assert'.split(' '));
-const HARMLESS = /^(?:format\s*\(\s*)?'\s*(?:grant|revoke|comment)\s[^;]*$/i;
+const HARMLESS = /^(?:format\s*\(\s*)?'\s*(?:grant|revoke|comment)\s[^;']*'/i;
 const SHORT_LOOP = /\b(?:pg_\w+|information_schema|limit|values|unnest)\b|\d\s*\.\.\s*\d/i;
 
 /** The value of a string expression made only of literals, `||` and `format`. */

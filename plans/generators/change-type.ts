@@ -8,11 +8,10 @@ import { foreignKeysTo, sequencesOwnedBy, type ForeignKey } from '../../engine/s
 import { castBetween, isConstrainedDomain, isIntegerType, typeToSql } from '../../engine/schema/types';
 import { chooseName, quoteLiteral } from '../../engine/sql/identifiers';
 import { backfill } from '../batches';
-import { addThenValidate, dropConstraint, validate } from '../constraint';
+import { addThenValidate, dropConstraint, foreignKeySql, validate } from '../constraint';
 import type { PlanContext } from '../context';
 import { indexIn } from '../index-build';
-import { foreignKeySql } from '../partition';
-import type { Plan, Step } from '../plan';
+import { ADVICE_ON_KEYS, type Plan, type Step } from '../plan';
 import { adoptIndex } from '../unique';
 import { code, formatChecklist } from './checklist';
 import {
@@ -75,17 +74,16 @@ function valueSource(
   const [owned] = sequencesOwnedBy(catalog, table, column.name);
   const sequence = owned && context.qualified(owned);
   if (owned && sequence && column.identity) {
-    const retired = { schema: owned.schema, name: context.freshName(catalog, table, [column.name], 'old_seq') };
+    // The sequence goes with the old column, so its next value is carried over in a setting.
     return {
-      before: [
-        sql`ALTER SEQUENCE ${sequence} RENAME TO ${context.name(retired.name)}`,
+      before: [sql`SELECT set_config('lockstep.next_value', nextval(${quoteLiteral(sequence)})::text, true)`],
+      after: [
         alter(
           table,
-          sql`ALTER COLUMN ${shadow} ADD GENERATED ${context.style.keywords(column.identity)} AS IDENTITY (SEQUENCE NAME ${sequence})`,
+          sql`ALTER COLUMN ${name} ADD GENERATED ${context.style.keywords(column.identity)} AS IDENTITY (SEQUENCE NAME ${sequence})`,
         ),
-        sql`SELECT setval(${quoteLiteral(sequence)}, nextval(${quoteLiteral(context.qualified(retired))}), false)`,
+        sql`SELECT setval(${quoteLiteral(sequence)}, current_setting('lockstep.next_value')::bigint, false)`,
       ],
-      after: [],
     };
   }
   const widens = sequence && isIntegerType(type) && context.version >= 10;
@@ -127,6 +125,8 @@ function checklist(
     ],
     cautions: [
       'The column moves to the end of the table, which matters to `SELECT *` and to INSERT without a column list.',
+      named(table.columns, column)?.identity !== undefined &&
+        'The identity continues from its next value, with default options. Set INCREMENT or CACHE again if you had changed them.',
       'A prepared statement that returns the column fails once after the swap, as it would after a plain change of type.',
       table.attachments.some((trigger) => trigger.firesOnUpdate) &&
         "The backfill fires the table's update triggers for every row.",
@@ -190,6 +190,9 @@ export function changeColumnType(context: PlanContext, change: TypeChange): Plan
   });
   const oldType = typeToSql(catalog, column.type);
   const [sequence] = column.identity ? [] : sequencesOwnedBy(catalog, table, column.name);
+  const revalidations = recreated
+    .filter((key) => key.constraint.isValid)
+    .map((key) => validate(context, key.table, key.constraint.name));
   const convertBack = [
     alter(
       table,
@@ -218,16 +221,16 @@ export function changeColumnType(context: PlanContext, change: TypeChange): Plan
       ...(proof ? [validate(context, table, proof)] : []),
       ...lockTogether(context, [table, ...neighbours], `swap ${table.name} ${column.name}`),
       ...trigger.drop.map((step) => swap(step.sql)),
-      ...(proof
-        ? [swap(alter(table, sql`ALTER COLUMN ${shadow} SET NOT NULL`)), swap(dropConstraint(context, table, proof))]
-        : []),
       ...incoming.map((key) => swap(dropConstraint(context, key.table, key.constraint.name))),
       ...before.map((statement) => swap(statement)),
       swap(alter(table, sql`DROP COLUMN ${name}`), { accepts: ['drop-column'] }),
       swap(alter(table, sql`RENAME COLUMN ${shadow} TO ${name}`), {
         accepts: ['rename-column'],
-        undo: convertBack.join(';\n'),
+        undo: [...convertBack, ...revalidations.map((step) => step.sql)].join(';\n'),
       }),
+      ...(proof
+        ? [swap(alter(table, sql`ALTER COLUMN ${name} SET NOT NULL`)), swap(dropConstraint(context, table, proof))]
+        : []),
       ...after.map((statement) => swap(statement)),
       ...copies.map(({ original, name: copy }) => {
         const constraint = named(table.constraints, original.name);
@@ -241,11 +244,12 @@ export function changeColumnType(context: PlanContext, change: TypeChange): Plan
         ? []
         : [swap(sql`COMMENT ON COLUMN ${context.qualified(table)}.${name} IS ${quoteLiteral(column.comment)}`)]),
       ...recreated.map((key) =>
-        swap(addThenValidate(context, key.table, key.constraint.name, definitionOf(key.constraint))[0].sql),
+        swap(
+          addThenValidate(context, key.table, key.constraint.name, definitionOf(key.constraint))[0].sql,
+          key.constraint.references && { accepts: ADVICE_ON_KEYS },
+        ),
       ),
-      ...recreated
-        .filter((key) => key.constraint.isValid)
-        .map((key) => validate(context, key.table, key.constraint.name)),
+      ...revalidations,
     ],
     checklist: {
       name: `change type of ${table.name} ${column.name}`,

@@ -6,7 +6,7 @@ import { childrenOf } from '../../engine/schema/relationships';
 import { MAX_NAME_BYTES } from '../../engine/sql/identifiers';
 import { renameColumnIn } from '../../engine/sql/rename';
 import type { PlanContext } from '../context';
-import { buildIndex } from '../index-build';
+import { buildIndex, MAX_INDEX_KEYS } from '../index-build';
 import type { Step } from '../plan';
 
 export type TypedColumn = Column & Required<Pick<Column, 'type'>>;
@@ -77,7 +77,6 @@ export function copyIndexes(
   table: Relation,
   from: string,
   to: string,
-  adapt = (index: Index) => index,
 ): IndexCopy[] {
   const rename = <Name extends string | undefined>(name: Name) => (name === from ? to : name);
   return table.indexes
@@ -85,14 +84,17 @@ export function copyIndexes(
     .map((original) => {
       const nameParts = original.nameParts.map(rename);
       const shape = {
-        ...adapt(original),
+        ...original,
         nameParts,
         keys: original.keys.map(rename),
         columns: original.columns.map(rename),
         definition: renameColumnIn(original.definition, from, to, context.name),
       };
+      const accepts = original.keys.length > MAX_INDEX_KEYS && !original.isUnique ? ['wide-index'] : undefined;
+      const asCopy = (step: Step): Step =>
+        step.undo ? { ...step, accepts, whenAlone: step.whenAlone?.map(asCopy) } : step;
       const name = context.freshName(catalog, table, nameParts, 'copy');
-      return { original, name, steps: buildIndex(context, catalog, table, shape, name) };
+      return { original, name, steps: buildIndex(context, catalog, table, shape, name).map(asCopy) };
     });
 }
 

@@ -23,6 +23,8 @@ export interface Request {
   readonly context: PlanContext;
   readonly answers: Answers;
   readonly now: Date;
+  /** The package's own folder, which holds the script templates. */
+  readonly installation: string;
 }
 
 /** A question in the editor, and an argument or option on the command line. */

@@ -2,11 +2,21 @@ import { UserError } from '../../engine/errors';
 import type { History } from '../../engine/project/history';
 import { contextAtEnd } from '../render/append';
 import { changeTypeGenerator, renameColumnGenerator, renameTableGenerator } from './column-generators';
+import { backfillGenerator } from './backfill';
+import { moveDatabaseGenerator } from './move-database';
+import { moveTableGenerator } from './move-table';
 import type { Answers, Generator, Request } from './generator';
 
-export const GENERATORS: readonly Generator[] = [renameColumnGenerator, renameTableGenerator, changeTypeGenerator];
+export const GENERATORS: readonly Generator[] = [
+  renameColumnGenerator,
+  renameTableGenerator,
+  changeTypeGenerator,
+  backfillGenerator,
+  moveTableGenerator,
+  moveDatabaseGenerator,
+];
 
-export function requestFor(history: History, answers: Answers, now = new Date()): Request {
+export function requestFor(history: History, answers: Answers, installation: string, now = new Date()): Request {
   if (history.foreignDialect)
     throw new UserError(`${history.folder.path} holds migrations for ${history.foreignDialect}, not PostgreSQL.`);
   if (history.listingProblem) throw new UserError(history.listingProblem);
@@ -14,6 +24,7 @@ export function requestFor(history: History, answers: Answers, now = new Date())
     history,
     answers,
     now,
+    installation,
     catalog: history.stateBefore(history.migrations.length).catalog,
     context: contextAtEnd(history),
   };

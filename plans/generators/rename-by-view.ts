@@ -17,6 +17,7 @@ export function copyAllGrants(
   from: Name,
   to: Name,
   alias?: { from: string; to: string },
+  hasSameColumns = true,
 ): string {
   const { sql } = context;
   const source = `${quoteLiteral(context.qualified(from))}::regclass`;
@@ -30,8 +31,9 @@ export function copyAllGrants(
     sql`BEGIN`,
     sql`  FOR granted IN`,
     sql`    SELECT NULL AS column_name, rights.* FROM pg_class, aclexplode(coalesce(relacl, acldefault('r', relowner))) AS rights WHERE oid = ${source}`,
-    sql`    UNION ALL`,
-    sql`    SELECT ${names}, rights.* FROM pg_attribute, aclexplode(attacl) AS rights WHERE attrelid = ${source} AND NOT attisdropped`,
+    hasSameColumns && sql`    UNION ALL`,
+    hasSameColumns &&
+      sql`    SELECT ${names}, rights.* FROM pg_attribute, aclexplode(attacl) AS rights WHERE attrelid = ${source} AND NOT attisdropped`,
     sql`  LOOP`,
     sql`    EXECUTE format('GRANT %s %s ON %s TO %s %s', granted.privilege_type, '(' || quote_ident(granted.column_name) || ')', ${target},`,
     sql`      CASE granted.grantee WHEN 0 THEN 'PUBLIC' ELSE granted.grantee::regrole::text END, CASE WHEN granted.is_grantable THEN 'WITH GRANT OPTION' END);`,
@@ -41,7 +43,7 @@ export function copyAllGrants(
   return sql`DO ${dollarQuote(block)}`;
 }
 
-function standIn(
+export function standIn(
   context: PlanContext,
   table: Relation,
   view: Name,
@@ -71,7 +73,7 @@ function standIn(
   ];
 }
 
-function viewCautions(table: Relation, view: string): (string | false)[] {
+export function viewCautions(table: Relation, view: string): (string | false)[] {
   const key = primaryKeyOf(table)?.columns.join(', ');
   return [
     `While ${view} is a view, TRUNCATE, COPY, \`ON CONFLICT ON CONSTRAINT\` and ALTER TABLE do not work on it. \`ON CONFLICT (columns)\` does.`,
@@ -80,7 +82,7 @@ function viewCautions(table: Relation, view: string): (string | false)[] {
   ];
 }
 
-function moveSql(context: PlanContext, from: Name, to: Name): string {
+export function moveSql(context: PlanContext, from: Name, to: Name): string {
   const { sql } = context;
   return sql`ALTER TABLE ${context.qualified(from)} ${from.name === to.name ? sql`SET SCHEMA ${context.name(to.schema)}` : sql`RENAME TO ${context.name(to.name)}`}`;
 }

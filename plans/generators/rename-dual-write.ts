@@ -10,7 +10,7 @@ import { quoteLiteral } from '../../engine/sql/identifiers';
 import { backfill } from '../batches';
 import type { PlanContext } from '../context';
 import { indexIn } from '../index-build';
-import type { Plan, Step } from '../plan';
+import { waitingFor, type Plan, type Step } from '../plan';
 import { code, formatChecklist } from './checklist';
 import {
   buildsOf,
@@ -170,11 +170,9 @@ export function renameByDualWrite(context: PlanContext, rename: ColumnRename): P
   const definition = `${newName} ${type}${collationOf(context, column.collation)}`;
   const brief = (statement: string, more?: Partial<Step>): Step => ({ kind: 'brief', label, sql: statement, ...more });
 
-  const [release, ...contract] = [
+  const contract = [
     ...trigger.drop,
-    ...copies.map(({ name }) =>
-      brief(sql`DROP INDEX IF EXISTS ${indexIn(context, table, name)}`, { accepts: ['drop-index'] }),
-    ),
+    ...copies.map(({ name }) => brief(sql`DROP INDEX IF EXISTS ${indexIn(context, table, name)}`)),
     brief(alter(table, sql`DROP COLUMN ${newName}`), {
       comment: 'Only the stand-in: the original has every value.',
       accepts: ['drop-column'],
@@ -208,12 +206,11 @@ export function renameByDualWrite(context: PlanContext, rename: ColumnRename): P
       ...trigger.create,
       backfill(context, table, to, oldName, sql`${newName} IS NULL AND ${oldName} IS DISTINCT FROM NULL`),
       ...buildsOf(copies),
-      {
-        ...release,
-        label: `rename ${table.name} ${from} to ${to}`,
-        waitsFor: `No running code uses ${labelOf(table)}.${from}.`,
-      } as Step,
-      ...contract,
+      ...waitingFor(
+        `No running code uses ${labelOf(table)}.${from}.`,
+        `rename ${table.name} ${from} to ${to}`,
+        contract,
+      ),
     ],
     checklist: { name: `rename ${table.name} ${from} to ${to}`, text: checklist(context, rename) },
   };

@@ -19,13 +19,15 @@ export interface SyncSpec {
   readonly lines: readonly (string | false)[];
   /** For a function that writes to tables on which the application's role has no rights. */
   readonly runsAsOwner?: boolean;
+  /** Undoing its removal can bring it back, as what it writes to will be there again. */
+  readonly isRestorable?: boolean;
 }
 
 /** A row trigger with its function. It fires after the table's own triggers, which go in name order. */
 export function syncTrigger(
   context: PlanContext,
   catalog: Catalog,
-  { table, words, label, events, lines, runsAsOwner }: SyncSpec,
+  { table, words, label, events, lines, runsAsOwner, isRestorable }: SyncSpec,
 ): SyncTrigger {
   const { sql } = context;
   const name = context.freshName(catalog, table, words, 'sync');
@@ -48,6 +50,9 @@ export function syncTrigger(
       { kind: 'brief', label, sql: createRoutine, undo: dropRoutine },
       { kind: 'brief', label, sql: createTrigger, repeatable: `${dropTrigger};\n${createTrigger}`, undo: dropTrigger },
     ],
-    drop: [dropTrigger, dropRoutine].map((statement) => ({ kind: 'brief', label, sql: statement })),
+    drop: [
+      { kind: 'brief', label, sql: dropTrigger, undo: isRestorable ? createTrigger : undefined },
+      { kind: 'brief', label, sql: dropRoutine, undo: isRestorable ? createRoutine : undefined },
+    ],
   };
 }

@@ -104,6 +104,11 @@ function render(
   const { entries } = scheduled;
   const moved = entries.filter(({ slot }) => slot > 0);
   declineIfSessionBound(analysis, moved);
+  if (moved.some(({ statement }) => statement.isGuarded === true || statement.repeats)) {
+    throw new UserError(
+      'This runs only under a condition that a later migration could not repeat. Remove the condition, or split it by hand.',
+    );
+  }
 
   // The undo of the user's own statements is unknown, so once any of them moves, their down has to do it all.
   const keepsDown = moved.some((entry) => !entry.planned);
@@ -130,6 +135,11 @@ function render(
     takenOver ? Boolean(first?.up.flat().some(({ sql }) => sql === step.sql)) : slot === 0;
 
   const later: readonly Draft[] = takenOver ? drafts.slice(1) : drafts;
+  if (later.length && history.positionOf(source.path) === undefined) {
+    throw new UserError(
+      `${runner.title} does not run this file, so no step can follow it. Check its name, and its journal entry if the runner keeps one.`,
+    );
+  }
   const writing: Writing = { folder, migrations, style, now };
   const placement = later.length ? runner.place(writing, source.migration, later) : undefined;
   declineIfOvertaken(analysis, placement?.after, moved);

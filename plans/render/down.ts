@@ -11,6 +11,7 @@ import { clausesOf, withClauses } from '../written';
 import { type Entry, type Planned } from './schedule';
 
 function undoes(down: Change, { change: up, catalog, table }: Operation): boolean {
+  if (up.kind === 'create-table') return down.kind === 'drop-relation' && down.table.name === up.table.name;
   if (!table) return false;
   if (up.kind === 'drop-index') return down.kind === 'create-index' && down.name === up.index.name;
   if (up.kind === 'create-index')
@@ -49,14 +50,14 @@ function undoes(down: Change, { change: up, catalog, table }: Operation): boolea
  * statement, and gains the undo of the steps that took its place.
  */
 export function reviseDown(
-  { history, source }: Analysis,
+  { history, source, simulation }: Analysis,
   entries: readonly Entry[],
   planned: readonly Planned[],
   isInFirst: (entry: Entry) => boolean,
   style: Style,
 ): FileChange[] {
   const down = history.source(source.migration, 'down');
-  const script = history.runner.read(down);
+  const script = history.runner.read(down, simulation.catalog);
   const { statements } = script;
   const stepsOf = groupBy(entries, (entry) => entry.planned);
   const spread = planned.filter((item) => {

@@ -5,7 +5,7 @@ import type { Operation, Simulation } from '../../engine/locks/operation';
 import { Overlay, type FileChange } from '../../engine/project/file-system';
 import type { Analysis, History } from '../../engine/project/history';
 import type { Writing } from '../../engine/runners/runner';
-import { lineEnd } from '../../engine/sql/span';
+import { lineEnd, type TextEdit } from '../../engine/sql/span';
 
 export const isHazard = ({ stall, heldStall, effect }: Operation): boolean =>
   Boolean(stall ?? heldStall ?? effect.failure ?? effect.bulkWrite);
@@ -25,8 +25,13 @@ function merged(changes: readonly FileChange[]): FileChange[] {
   const byPath = new Map<string, FileChange>();
   for (const change of changes) {
     const earlier = byPath.get(change.path);
-    const isAlsoEdit = earlier?.kind === 'edit' && change.kind === 'edit';
-    byPath.set(change.path, isAlsoEdit ? { ...change, edits: [...earlier.edits, ...change.edits] } : change);
+    if (earlier?.kind !== 'edit' || change.kind !== 'edit') byPath.set(change.path, change);
+    else {
+      // The up and the down of one file may both ask for the same import.
+      const isNew = (edit: TextEdit) =>
+        !earlier.edits.some(({ start, end, text }) => start === edit.start && end === edit.end && text === edit.text);
+      byPath.set(change.path, { ...change, edits: [...earlier.edits, ...change.edits.filter(isNew)] });
+    }
   }
   return [...byPath.values()].filter((change) => change.kind !== 'edit' || change.edits.length > 0);
 }

@@ -90,7 +90,12 @@ class Scheduler {
     const own = this.entries.slice(first);
     const [leader] = own;
     if (leader && own.every(({ slot }) => slot > 0)) {
-      const { comments = [], trailing } = this.analysis.history.runner.commentsOf(statement, previous);
+      const { comments = [], trailing } = this.analysis.history.runner.commentsOf(
+        statement,
+        previous,
+        this.analysis.source,
+        this.analysis.simulation.script,
+      );
       this.entries[first] = {
         ...leader,
         attached: { comments: [...comments, ...(leader.attached?.comments ?? [])], trailing },

@@ -6,6 +6,9 @@ import type { Block, Draft, Line, Runner, Style } from '../../engine/runners/run
 import { quoteLiteral } from '../../engine/sql/identifiers';
 import type { Step, StepKind } from '../plan';
 
+/** Marks an ignore comment as generated. Whether it is needed can depend on the steps beside it. */
+export const PLAN_REASON = 'safe as a step of this plan';
+
 const CYCLE: readonly StepKind[] = ['brief', 'standalone', 'scan'];
 
 /** A step, or a statement of the user's, with the slot it runs in. */
@@ -33,7 +36,7 @@ export function inSequence(steps: readonly Step[]): Scheduled[] {
 
 export function lineOf({ step, attached }: Omit<Scheduled, 'slot'>, isRepeatable = false): Line {
   const accepted = step.accepts?.length
-    ? [sqlComment(`lockstep-ignore ${step.accepts.join(', ')}: safe as a step of this plan`)]
+    ? [sqlComment(`lockstep-ignore ${step.accepts.join(', ')}: ${PLAN_REASON}`)]
     : [];
   return {
     sql: (isRepeatable ? step.repeatable : undefined) ?? step.sql,

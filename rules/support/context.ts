@@ -35,6 +35,10 @@ export class RuleContext {
     return all.slice(all.indexOf(operation) + 1);
   }
 
+  firstHeldStall(transaction: number): Operation | undefined {
+    return this.operations.find((operation) => operation.heldStall && operation.transaction === transaction);
+  }
+
   /** Whether this migration brought the column into being, under this name or an earlier one. */
   isNewColumn(operation: Operation, column: string): boolean {
     let name = column;

@@ -4,6 +4,7 @@ import type { Analysis } from '../../engine/project/history';
 import { commentsIn } from '../../engine/runners/comments';
 import { dollarBody, tokenize } from '../../engine/sql/lexer';
 import { contains, slice, type Span } from '../../engine/sql/span';
+import { PLAN_REASON } from '../../plans/render/slots';
 import { clausesOf } from '../../plans/written';
 
 export interface Directive {
@@ -11,7 +12,7 @@ export interface Directive {
   /** Undefined where no statement follows. */
   readonly covers?: Span;
   readonly rules: readonly string[];
-  /** Another tool's comment is honoured, but never criticised. */
+  /** Another tool's comment, or one that a plan wrote, is honoured but never criticised. */
   readonly isForeign: boolean;
   readonly used: Set<string>;
 }
@@ -106,7 +107,7 @@ export function readDirectives({ source, simulation: { script } }: Analysis): Di
         span,
         covers: isFileWide ? WHOLE_FILE : covers(),
         rules: isForeign ? translated : names,
-        isForeign,
+        isForeign: isForeign || text.includes(PLAN_REASON),
         used: new Set<string>(),
       },
     ];

@@ -25,8 +25,7 @@ const QUERIES = {
     WHERE amname = 'btree' AND opcdefault`,
 };
 
-/** What the engine needs to know of PostgreSQL's own catalog. Installs extensions in the client's database. */
-export async function readBuiltins(client: pg.Client): Promise<Record<string, string[]>> {
+async function readCatalog(client: pg.Client): Promise<Record<string, string[]>> {
   for (const extension of EXTENSIONS) await client.query(`CREATE EXTENSION "${extension}"`);
   const builtins: Record<string, string[]> = {};
   for (const [key, text] of Object.entries(QUERIES)) {
@@ -34,4 +33,11 @@ export async function readBuiltins(client: pg.Client): Promise<Record<string, st
     builtins[key] = [...new Set(rows.flat())].sort();
   }
   return builtins;
+}
+
+/** What the engine needs to know of PostgreSQL's own catalog. Installs extensions in both databases. */
+export async function readBuiltins(newest: pg.Client, older: pg.Client, olderVersion: number): Promise<object> {
+  const [current, earlier] = [await readCatalog(newest), await readCatalog(older)];
+  const missingCasts = current.explicitCasts?.filter((cast) => !earlier.explicitCasts?.includes(cast));
+  return { ...current, olderServer: { version: olderVersion, missingCasts } };
 }

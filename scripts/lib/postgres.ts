@@ -106,3 +106,17 @@ export async function startPostgres(major: Major, settings: Record<string, strin
     },
   };
 }
+
+/** Runs something against a server that lives only for that long. */
+export async function withPostgres<Result>(
+  major: Major,
+  use: (client: pg.Client, port: number) => Promise<Result>,
+): Promise<Result> {
+  const server = await startPostgres(major);
+  try {
+    const client = await connect(server.port);
+    return await use(client, server.port).finally(() => client.end());
+  } finally {
+    await server.stop();
+  }
+}

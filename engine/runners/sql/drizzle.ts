@@ -48,13 +48,9 @@ export const drizzle = defineSqlRunner({
   scheme: { order: byText, first: '20000101000000_x', between: 'suffix' },
   ending: '/migration.sql',
   list(folder) {
-    const positions = new Map(readJournal(folder)?.entries.map(({ tag }, position) => [tag, position]));
-    // A file that is not in the journal yet is still checked, as the newest.
-    const positionOf = (name: string) => positions.get(name) ?? positions.size;
-    return folder
-      .candidates()
-      .filter(({ ending }) => isSqlFile(ending))
-      .sort((a, b) => positionOf(a.name) - positionOf(b.name));
+    const files = folder.candidates().filter(({ ending }) => isSqlFile(ending));
+    const byName = new Map(files.map((file) => [file.name, file]));
+    return readJournal(folder)?.entries.flatMap(({ tag }) => byName.get(tag) ?? []) ?? files;
   },
   statements({ text }) {
     const passage = wholeFile(text);
@@ -73,10 +69,6 @@ export const drizzle = defineSqlRunner({
     if (!journal) return [];
     const { entries } = journal;
     const position = entries.findIndex(({ tag }) => tag === after?.name);
-    if (after && position < 0)
-      throw new UserError(
-        `\`${after.name}\` is not in meta/_journal.json, so Drizzle does not run it. Create it with \`drizzle-kit generate --custom\`.`,
-      );
     const [previous, next] = [entries[position], entries[position + 1]];
     // Drizzle silently skips an entry that is no newer than the newest one applied.
     const newest = Math.max(0, ...entries.slice(0, position + 1).map(({ when }) => when));

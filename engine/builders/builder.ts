@@ -1,0 +1,52 @@
+// What a schema builder's lowering is given, and what it gives back.
+import type { Catalog } from '../schema/catalog';
+import type { Span } from '../sql/span';
+import type { Machine } from './code/machine';
+import type { Text } from './code/text';
+import type { Chain, Link, Value } from './code/values';
+
+export interface SendOptions {
+  /** What findings point at where the text has no place of its own. By default, the current call. */
+  readonly span?: Span;
+  /** The call in the builder's own words, for a call that does more than it seems to. */
+  readonly api?: string;
+  readonly asksForNull?: boolean;
+  /** The chain it was sent through: the connection, or a transaction of the author's. */
+  readonly via?: Chain;
+  /** A statement of a builder's callback that stands for this SQL and no other. */
+  readonly part?: Span;
+  /** The library sends it only after the migration's function has returned. */
+  readonly isQueued?: boolean;
+}
+
+export interface Lowering {
+  readonly machine: Machine;
+  /** The schema before the migration, which some builders ask the database for. */
+  readonly catalog: Catalog;
+  /** Whether the runner opens a transaction by default. */
+  readonly isTransactional: boolean;
+  /** One message to the server. */
+  send(sql: Text | string, options?: SendOptions): void;
+  /** BEGIN, COMMIT and savepoints that the library sends by itself. */
+  control(sql: string): void;
+  /** A call that cannot be lowered. */
+  unread(link: Link | string): void;
+  /** The migration asks to run outside the runner's transaction. */
+  optOut(): void;
+  /** Something else that the migration's file exports. */
+  exported(name: string): Value;
+}
+
+export interface Entry {
+  /** What the runner passes to `up`. */
+  readonly args: readonly Value[];
+  /** What a migration class inherits from the library. */
+  readonly inherited?: Value;
+  /** What an import of the library gives. */
+  readonly library: Value;
+}
+
+export interface Builder {
+  readonly packages: RegExp;
+  open(lowering: Lowering): Entry;
+}

@@ -1,0 +1,59 @@
+import type { Value } from './values';
+
+export interface Module {
+  readonly path: string;
+  readonly text: string;
+  /** Only the migration's own file has places that findings can point at. */
+  readonly isMain: boolean;
+}
+
+export class Scope {
+  /** A function stands for an import that is read when first used. */
+  private readonly bindings = new Map<string, Value | (() => Value)>();
+
+  constructor(
+    readonly module: Module,
+    private readonly parent?: Scope,
+    private readonly isFunction = !parent,
+  ) {}
+
+  child(isFunction = false): Scope {
+    return new Scope(this.module, this, isFunction);
+  }
+
+  declare(name: string, value: Value | (() => Value)): void {
+    this.bindings.set(name, value);
+  }
+
+  /** Where `var` declares. */
+  get hoisted(): Scope {
+    return this.isFunction || !this.parent ? this : this.parent.hoisted;
+  }
+
+  private owner(name: string): Scope | undefined {
+    return this.bindings.has(name) ? this : this.parent?.owner(name);
+  }
+
+  has(name: string): boolean {
+    return this.owner(name) !== undefined;
+  }
+
+  get(name: string): Value {
+    const bound = this.owner(name)?.bindings.get(name);
+    return typeof bound === 'function' ? bound() : bound;
+  }
+
+  set(name: string, value: Value): void {
+    (this.owner(name) ?? this).bindings.set(name, value);
+  }
+
+  /** The innermost variable that holds a matching value. Imports are not read for it. */
+  nameOf(matches: (value: Value) => boolean): string | undefined {
+    const own = [...this.bindings].find(([, bound]) => typeof bound !== 'function' && matches(bound))?.[0];
+    return own ?? this.parent?.nameOf(matches);
+  }
+
+  ownValues(): Value[] {
+    return [...this.bindings.values()].filter((bound) => typeof bound !== 'function');
+  }
+}

@@ -1,0 +1,219 @@
+import type * as t from '@babel/types';
+import { bindPattern, evaluate, keyOf } from './expressions';
+import { checkLength, guarded, type Machine } from './machine';
+import type { Scope } from './scope';
+import { isEqual } from './standard-library';
+import { Text } from './text';
+import { Bag, Closure, entriesOf, isOpaque, truthOf, Unknown, type Value } from './values';
+
+/** How a statement ended. `maybe`: it left on some path only, so what follows may not run. */
+export type Exit =
+  { readonly kind: 'return' | 'throw' | 'break' | 'continue' | 'maybe'; readonly value?: Value } | undefined;
+
+export function anchored<Result>(machine: Machine, scope: Scope, node: t.Node, action: () => Result): Result {
+  if (!scope.module.isMain) return action();
+  machine.anchors.push({ node, scope, owner: machine.stack.at(-1), guards: machine.guards });
+  machine.runs.set(node, (machine.runs.get(node) ?? 0) + 1);
+  try {
+    return action();
+  } finally {
+    machine.anchors.pop();
+  }
+}
+
+export function runBlock(machine: Machine, scope: Scope, statements: readonly t.Statement[]): Exit {
+  for (const statement of statements) {
+    const declaration = 'declaration' in statement ? statement.declaration : statement;
+    if (declaration?.type === 'FunctionDeclaration' && declaration.id)
+      scope.declare(declaration.id.name, new Closure(declaration, scope));
+  }
+  let isInDoubt = false;
+  for (const statement of statements) {
+    const run = () => runStatement(machine, scope, statement);
+    const exit: Exit = isInDoubt ? guarded(machine, run) : run();
+    if (exit?.kind === 'maybe') isInDoubt = true;
+    else if (exit)
+      return isInDoubt && exit.kind === 'return'
+        ? { kind: 'return', value: guarded(machine, () => void machine.settle(exit.value)) ?? new Unknown() }
+        : exit;
+  }
+  return isInDoubt ? { kind: 'maybe' } : undefined;
+}
+
+/** Runs alternatives of which it is unknown which is taken. One that throws ends the migration, and casts no doubt. */
+function runEither(machine: Machine, branches: readonly (() => Exit)[], repeats = false): Exit {
+  const exits = branches.map((branch) => guarded(machine, branch, repeats));
+  return exits.some((exit) => exit && exit.kind !== 'throw') ? { kind: 'maybe' } : undefined;
+}
+
+function declare(
+  machine: Machine,
+  scope: Scope,
+  { kind, declarations }: t.VariableDeclaration,
+  given?: { value: Value },
+): void {
+  const target = kind === 'var' ? scope.hoisted : scope;
+  for (const { id, init } of declarations) {
+    if (!init && !given && kind === 'var' && id.type === 'Identifier' && target.has(id.name)) continue;
+    bindPattern(
+      machine,
+      scope,
+      id,
+      given ? given.value : init ? evaluate(machine, scope, init) : undefined,
+      (name, value) => target.declare(name, value),
+    );
+  }
+}
+
+function runForEach(machine: Machine, scope: Scope, node: t.ForOfStatement | t.ForInStatement): Exit {
+  const subject = evaluate(machine, scope, node.right);
+  const iterate = (value: Value) => {
+    const inner = scope.child();
+    if (node.left.type === 'VariableDeclaration') declare(machine, inner, node.left, { value });
+    else bindPattern(machine, inner, node.left, value, (name, part) => inner.set(name, part));
+    return runStatement(machine, inner, node.body);
+  };
+  const keys = Array.isArray(subject)
+    ? subject.map((_, index) => index)
+    : entriesOf(subject).map(([key]) => new Text(key));
+  const items = node.type === 'ForInStatement' && !isOpaque(subject) ? keys : subject;
+  if (!Array.isArray(items)) return void runEither(machine, [() => iterate(new Unknown())], true);
+  checkLength(items.length);
+  for (const item of [...items]) {
+    const exit = iterate(item);
+    if (exit?.kind === 'break') break;
+    if (exit?.kind === 'return' || exit?.kind === 'throw') return exit;
+  }
+  return undefined;
+}
+
+function runLoop(machine: Machine, scope: Scope, node: t.ForStatement | t.WhileStatement | t.DoWhileStatement): Exit {
+  const inner = scope.child();
+  const { init, update } = node.type === 'ForStatement' ? node : { init: undefined, update: undefined };
+  if (init?.type === 'VariableDeclaration') declare(machine, inner, init);
+  else if (init) evaluate(machine, inner, init);
+  const body = () => runStatement(machine, inner, node.body);
+  // Only a counting loop is unrolled. The others end on something that the database answers.
+  for (let count = 0; ; count++) {
+    const goesOn = update && node.test ? truthOf(evaluate(machine, inner, node.test)) : undefined;
+    if (goesOn === undefined) return void runEither(machine, [body], true);
+    if (!goesOn) return undefined;
+    checkLength(count + 1);
+    const exit = body();
+    if (exit?.kind === 'break') return undefined;
+    if (exit?.kind === 'return' || exit?.kind === 'throw') return exit;
+    if (update) evaluate(machine, inner, update);
+  }
+}
+
+function runSwitch(machine: Machine, scope: Scope, { discriminant, cases }: t.SwitchStatement): Exit {
+  const subject = evaluate(machine, scope, discriminant);
+  const run = (statements: t.Statement[]) => () => {
+    const exit = runBlock(machine, scope.child(), statements);
+    return exit?.kind === 'break' ? undefined : exit;
+  };
+  const matches = cases.map(({ test }) => (test ? isEqual(subject, evaluate(machine, scope, test)) : false));
+  if (matches.includes(undefined))
+    return runEither(
+      machine,
+      cases.map(({ consequent }) => run(consequent)),
+    );
+  const first = matches.includes(true) ? matches.indexOf(true) : cases.findIndex(({ test }) => !test);
+  return first < 0 ? undefined : run(cases.slice(first).flatMap(({ consequent }) => consequent))();
+}
+
+function runTry(machine: Machine, scope: Scope, { block, handler, finalizer }: t.TryStatement): Exit {
+  const body = () => runBlock(machine, scope.child(), block.body);
+  // A handler that does not throw again turns a failure into a skipped step.
+  const swallows =
+    handler && !/\bthrow\b|reject|process\.exit/.test(scope.module.text.slice(handler.start ?? 0, handler.end ?? 0));
+  const exit = swallows ? guarded(machine, body) : body();
+  return (finalizer ? runBlock(machine, scope.child(), finalizer.body) : undefined) ?? exit;
+}
+
+function enumOf(machine: Machine, scope: Scope, { members }: t.TSEnumDeclaration): Bag {
+  let next = 0;
+  return new Bag(
+    new Map(
+      members.map(({ id, initializer }) => {
+        const value = initializer ? evaluate(machine, scope, initializer) : next;
+        if (typeof value === 'number') next = value + 1;
+        return [keyOf(machine, scope, id, false), value];
+      }),
+    ),
+  );
+}
+
+function execute(machine: Machine, scope: Scope, node: t.Statement): Exit {
+  switch (node.type) {
+    case 'ExpressionStatement':
+      return void evaluate(machine, scope, node.expression);
+    case 'VariableDeclaration':
+      declare(machine, scope, node);
+      return undefined;
+    case 'ClassDeclaration':
+    case 'TSEnumDeclaration':
+      if (node.id)
+        scope.declare(
+          node.id.name,
+          node.type === 'ClassDeclaration' ? new Closure(node, scope) : enumOf(machine, scope, node),
+        );
+      return undefined;
+    case 'ReturnStatement': {
+      const value = node.argument ? evaluate(machine, scope, node.argument) : undefined;
+      return {
+        kind: 'return',
+        value:
+          machine.guards > 0 || machine.stack.length === 1 || machine.stack.at(-1)?.async
+            ? machine.settle(value)
+            : value,
+      };
+    }
+    case 'ThrowStatement':
+      return { kind: 'throw' };
+    case 'BreakStatement':
+      return { kind: 'break' };
+    case 'ContinueStatement':
+      return { kind: 'continue' };
+    case 'BlockStatement':
+      return runBlock(machine, scope.child(), node.body);
+    case 'LabeledStatement':
+      return runStatement(machine, scope, node.body);
+    case 'IfStatement': {
+      const truth = truthOf(evaluate(machine, scope, node.test));
+      const branches = [node.consequent, node.alternate].map(
+        (branch) => () => (branch ? runStatement(machine, scope, branch) : undefined),
+      );
+      return truth === undefined ? runEither(machine, branches) : branches[truth ? 0 : 1]?.();
+    }
+    case 'ForOfStatement':
+    case 'ForInStatement':
+      return runForEach(machine, scope, node);
+    case 'ForStatement':
+    case 'WhileStatement':
+    case 'DoWhileStatement':
+      return runLoop(machine, scope, node);
+    case 'SwitchStatement':
+      return runSwitch(machine, scope, node);
+    case 'TryStatement':
+      return runTry(machine, scope, node);
+    case 'ExportNamedDeclaration':
+      return node.declaration ? execute(machine, scope, node.declaration) : undefined;
+    case 'ExportDefaultDeclaration':
+    case 'TSExportAssignment': {
+      const value = node.type === 'TSExportAssignment' ? node.expression : node.declaration;
+      const isDeclared = value.type === 'ClassDeclaration' || value.type === 'FunctionDeclaration';
+      scope.declare('default', isDeclared ? new Closure(value, scope) : evaluate(machine, scope, value));
+      return undefined;
+    }
+    default:
+      return undefined;
+  }
+}
+
+function runStatement(machine: Machine, scope: Scope, node: t.Statement): Exit {
+  machine.step();
+  return node.type === 'BlockStatement'
+    ? execute(machine, scope, node)
+    : anchored(machine, scope, node, () => execute(machine, scope, node));
+}

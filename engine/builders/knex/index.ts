@@ -1,0 +1,130 @@
+import type { Builder, Lowering } from '../builder';
+import { Text } from '../code/text';
+import { Chain, Closure, optionalText, Unknown, type Call, type Link, type Listener, type Value } from '../code/values';
+import { authorsTransaction } from '../transactions';
+import { dotted, identifier, identifiers, inSchema, lookUp, spanOfCalls, words } from '../sql-parts';
+import { KnexQueries } from './query';
+import { lowerTable } from './table';
+
+const DIALECT: Partial<Record<string, string>> = {
+  'client.config.client': 'pg',
+  'client.driverName': 'pg',
+  'client.dialect': 'postgresql',
+  'client.constructor.name': 'Client_PG',
+};
+
+function viewDefinition({ machine }: Lowering, queries: KnexQueries, callback: Value): string {
+  const calls: Link[] = [];
+  const view = new Chain('builder', { onLink: (_, link) => void calls.push(link) });
+  machine.invoke(callback, [view], view);
+  const [columns, query] = ['columns', 'as'].map((name) => calls.findLast((call) => call.name === name)?.args?.[0]);
+  return words(columns !== undefined && `(${identifiers(columns)})`, 'AS', queries.value(query));
+}
+
+function lowerSchema(lowering: Lowering, queries: KnexQueries, via: Chain, calls: readonly Call[]): void {
+  const schema = optionalText(calls.findLast(({ name }) => name === 'withSchema')?.args[0]);
+  for (const call of calls) {
+    const [first, second, third] = call.args;
+    const relation = inSchema(schema, dotted(first));
+    const [, verb = '', subject = '', condition] =
+      /^(create|drop|rename|refresh)(\w+?)(If(?:Not)?Exists|OrReplace)?$/.exec(call.name) ?? [];
+    const keyword = subject.replace(/\B[A-Z]/g, ' $&').toUpperCase();
+    const guard = condition === 'IfExists' ? 'IF EXISTS' : condition === 'IfNotExists' && 'IF NOT EXISTS';
+    const table = (callback: Value, create?: { ifNotExists: boolean; like?: Value }) =>
+      void lowerTable(lowering, queries, { name: first, schema, via, callback, create });
+    const methods: Record<string, () => Text | string | undefined> = {
+      table: () => table(second),
+      alterTable: () => table(second),
+      createTable: () => table(second, { ifNotExists: Boolean(guard) }),
+      createTableLike: () => table(third, { ifNotExists: false, like: second }),
+      raw: () => queries.raw(call.args),
+      createView: () =>
+        words('CREATE', condition && 'OR REPLACE', keyword, relation, viewDefinition(lowering, queries, second)),
+      createMaterializedView: () => words('CREATE', keyword, relation, viewDefinition(lowering, queries, second)),
+      refreshMaterializedView: () => words('REFRESH', keyword, second === true && 'CONCURRENTLY', relation),
+      createSchema: () => words('CREATE', keyword, guard, identifier(first)),
+      createExtension: () => words('CREATE', keyword, guard, identifier(first)),
+      drop: () =>
+        words(
+          'DROP',
+          keyword,
+          guard,
+          /Schema|Extension/.test(subject) ? identifier(first) : relation,
+          second === true && 'CASCADE',
+        ),
+      rename: () => `ALTER ${keyword} ${relation} RENAME TO ${identifier(second)}`,
+    };
+    const method = lookUp(methods, verb === 'drop' || verb === 'rename' ? verb : verb ? verb + subject : call.name);
+    const sql = method?.();
+    if (sql) lowering.send(sql, { span: call.span, via });
+    else if (!method && !/^(?:withSchema|has\w+|transacting|queryContext)$/.test(call.name)) lowering.unread(call);
+  }
+}
+
+function open(lowering: Lowering) {
+  const queries = new KnexQueries(lowering.machine);
+  /** Knex's builders change in place, so a later call counts even if its result is dropped. */
+  const histories = new WeakMap<Link, Call[]>();
+  const done = new WeakSet<Link>();
+
+  const listener: Listener = {
+    onLink(chain, link) {
+      const dialect = DIALECT[chain.path];
+      if (dialect) return new Text(dialect);
+      const [head] = chain.calls;
+      if (!head || !link.args) return undefined;
+      if (chain.path === 'transaction') {
+        const transaction = new Chain('transaction', listener);
+        return authorsTransaction(
+          lowering,
+          transaction,
+          link.args.find((argument) => argument instanceof Closure),
+        );
+      }
+      if (chain.root === 'transaction' && /^(?:commit|rollback)$/.test(chain.path)) {
+        if (!lowering.isTransactional) lowering.control(chain.path.toUpperCase());
+        return new Unknown('result');
+      }
+      if (link.name === 'clone')
+        return new Chain(
+          chain.root,
+          listener,
+          (histories.get(head) ?? []).map((call) => ({ ...call })),
+        );
+      histories.set(head, [...(histories.get(head) ?? chain.calls.slice(0, -1)), { ...link, args: link.args }]);
+      return undefined;
+    },
+    onSettle(chain) {
+      const [head] = chain.calls;
+      if (!head || chain.links[0]?.name === 'fn') return undefined;
+      const calls = histories.get(head) ?? chain.calls;
+      const via = new Chain(chain.root, listener);
+      const [first, second] = head.args;
+      if (chain.links[0]?.name === 'schema') {
+        lowerSchema(
+          lowering,
+          queries,
+          via,
+          calls.filter((call) => call.name === 'withSchema' || !done.has(call)),
+        );
+        for (const call of calls) done.add(call);
+      } else if (head.name === 'raw') lowering.send(queries.raw(head.args), { span: head.span, via });
+      else if (!chain.call('columnInfo') && chain.links[0]?.name !== 'client') {
+        const sql = queries.statement(
+          head.name === 'batchInsert'
+            ? [
+                { name: 'into', args: [first] },
+                { name: 'insert', args: [second] },
+              ]
+            : calls,
+        );
+        if (sql) lowering.send(sql, { span: spanOfCalls(calls), via });
+        else lowering.unread(head);
+      }
+      return new Unknown('result');
+    },
+  };
+  return { args: [new Chain('connection', listener)], library: new Unknown('knex') };
+}
+
+export const knexBuilder: Builder = { packages: /^knex$/, open };

@@ -1,0 +1,346 @@
+// Knex's table builder. It collects calls, and sends new columns first whatever their order.
+import { quoteLiteral } from '../../sql/identifiers';
+import type { Span } from '../../sql/span';
+import type { Lowering } from '../builder';
+import { spanOf } from '../code/parse-code';
+import { Text } from '../code/text';
+import {
+  Bag,
+  Chain,
+  field,
+  isOn,
+  listOf,
+  optionalText,
+  text,
+  textsOf,
+  type Call,
+  type Link,
+  type Value,
+} from '../code/values';
+import { clause, dotted, identifier, inSchema, lookUp, spanOfCalls, words } from '../sql-parts';
+import { checkOf, defaultOf, enumName, typeOf, type ColumnContext } from './column';
+import type { KnexQueries } from './query';
+
+/** One call on the table with the calls chained to it. */
+interface Item {
+  readonly head: Call;
+  readonly calls: Call[];
+  readonly part?: Span;
+}
+
+export interface TableCall {
+  readonly name: Value;
+  readonly schema?: string;
+  readonly via: Chain;
+  readonly callback: Value;
+  readonly create?: { readonly ifNotExists: boolean; readonly like?: Value };
+}
+
+const MYSQL_ONLY = /^(?:engine|charset|collate|queryContext)$/;
+
+const find = ({ calls }: Item, ...names: string[]) => calls.findLast(({ name }) => names.includes(name));
+
+function collect({ machine }: Lowering, callback: Value): Item[] {
+  const items = new Map<Link, Item>();
+  const builder = new Chain('builder', {
+    onLink({ calls: [head] }, link) {
+      if (!head || !link.args) return undefined;
+      const node = machine.anchors.at(-1)?.node;
+      const item = items.get(head) ?? {
+        head,
+        calls: [],
+        part: node?.type === 'ExpressionStatement' ? spanOf(node) : undefined,
+      };
+      items.set(head, item);
+      item.calls.push({ ...link, args: link.args });
+      return undefined;
+    },
+  });
+  machine.invoke(callback, [builder], builder);
+  return [...items.values()].flatMap((item) => (item.head.name === 'timestamps' ? timestamps(item) : item));
+}
+
+function timestamps({ head: { args, span } }: Item): Item[] {
+  const [, defaultsToNow, isCamelCase] =
+    args[0] instanceof Bag
+      ? ['useTimestamps', 'defaultToNow', 'useCamelCase'].map((name) => field(args[0], name))
+      : args;
+  const now = new Chain('connection', {}, [{ name: 'fn' }, { name: 'now', args: [] }]);
+  return (isOn(isCamelCase) ? ['createdAt', 'updatedAt'] : ['created_at', 'updated_at']).map((name) => {
+    const head = { name: 'timestamp', args: [new Text(name)], span };
+    return {
+      head,
+      calls: [
+        head,
+        ...(defaultsToNow === true
+          ? [
+              { name: 'notNullable', args: [], span },
+              { name: 'defaultTo', args: [now], span },
+            ]
+          : []),
+      ],
+    };
+  });
+}
+
+const nameOfColumn = ({ head }: Item): Value => head.args[0] ?? new Text('id');
+
+function isRequired(item: Item): boolean {
+  const last = find(item, 'nullable', 'notNullable', 'notNull');
+  return last !== undefined && (last.name !== 'nullable' || last.args[0] === false);
+}
+
+class TableLowering {
+  private readonly table: string;
+  private readonly context: ColumnContext;
+  private readonly items: Item[];
+
+  constructor(
+    private readonly lowering: Lowering,
+    private readonly queries: KnexQueries,
+    private readonly call: TableCall,
+  ) {
+    this.table = inSchema(call.schema, dotted(call.name));
+    this.items = collect(lowering, call.callback);
+    this.context = { queries, schema: call.schema, hasPrimaryKey: this.items.some((item) => find(item, 'primary')) };
+  }
+
+  lower(): void {
+    const columns = this.items.filter(({ head }) => typeOf(head, this.context));
+    const added = columns.filter((item) => !find(item, 'alter'));
+    for (const { head } of columns) {
+      const [, values, options] = head.args;
+      if (/^enum?$/.test(head.name) && isOn(field(options, 'useNative')) && !isOn(field(options, 'existingType'))) {
+        this.send(
+          `CREATE TYPE ${enumName(options, this.call.schema)} AS ENUM (${textsOf(values).map(quoteLiteral).join(', ')})`,
+          { head, calls: [head] },
+        );
+      }
+    }
+    const definitions = added.map((item) =>
+      Text.at(`${this.call.create ? '' : 'ADD COLUMN '}${this.definition(item)}`, spanOfCalls(item.calls)),
+    );
+    if (this.call.create) this.create(definitions, this.call.create);
+    else if (added.length)
+      this.lowering.send(Text.join([`ALTER TABLE ${this.table} `, Text.join(definitions, ', ')]), {
+        via: this.call.via,
+      });
+    for (const item of columns) if (!added.includes(item)) this.alter(item);
+    for (const item of columns) {
+      const comment = find(item, 'comment');
+      if (comment)
+        this.send(
+          `COMMENT ON COLUMN ${this.table}.${dotted(nameOfColumn(item))} IS ${this.queries.value(comment.args[0])}`,
+          { ...item, part: undefined },
+        );
+    }
+    for (const item of this.items) {
+      if (!columns.includes(item)) this.tableCall(item);
+      else {
+        // A modifier such as `.unique()` is the table's own call, for this column.
+        for (const modifier of item.calls.filter(({ name }) =>
+          ['index', 'unique', 'primary', 'references'].includes(name),
+        )) {
+          const isKey = modifier.name === 'references';
+          const head = {
+            name: isKey ? 'foreign' : modifier.name,
+            args: [nameOfColumn(item), ...(isKey ? [] : modifier.args)],
+            span: modifier.span,
+          };
+          this.tableCall({ head, calls: isKey ? item.calls.slice(item.calls.indexOf(modifier)) : [head] });
+        }
+      }
+    }
+  }
+
+  private send(sql: string, { calls, part }: Item, api?: string): void {
+    this.lowering.send(sql, {
+      span: spanOfCalls(calls),
+      via: this.call.via,
+      part,
+      api,
+      asksForNull: calls.some(({ name }) => name === 'nullable'),
+    });
+  }
+
+  private definition(item: Item): string {
+    const [column, type = ''] = [dotted(nameOfColumn(item)), typeOf(item.head, this.context)];
+    const value = find(item, 'defaultTo', 'default')?.args[0];
+    return words(
+      column,
+      type,
+      isRequired(item) && 'NOT NULL',
+      value !== undefined && `DEFAULT ${defaultOf(type, value, this.queries)}`,
+      ...item.calls.map((call) => checkOf(column, call, this.queries)),
+    );
+  }
+
+  private create(definitions: readonly Text[], { ifNotExists, like }: NonNullable<TableCall['create']>): void {
+    const owner = this.items.find((item) => find(item, 'primary'));
+    const args =
+      owner &&
+      (owner.head.name === 'primary'
+        ? owner.head.args
+        : [nameOfColumn(owner), ...(find(owner, 'primary')?.args ?? [])]);
+    const checks = this.items.filter(({ head }) => head.name === 'check').map(({ head }) => this.check(head.args));
+    const elements = [
+      ...(like ? [`LIKE ${inSchema(this.call.schema, dotted(like))} INCLUDING ALL`] : []),
+      ...definitions,
+      ...(args ? [this.primaryKey(args)] : []),
+      ...checks,
+    ];
+    const parent = this.items.find(({ head }) => head.name === 'inherits')?.head.args[0];
+    const head = Text.at(
+      `CREATE TABLE ${ifNotExists ? 'IF NOT EXISTS ' : ''}${this.table} (`,
+      this.lowering.machine.site,
+    );
+    this.lowering.send(Text.join([head, Text.join(elements, ', '), parent ? `) INHERITS (${dotted(parent)})` : ')']), {
+      via: this.call.via,
+    });
+  }
+
+  /** `.alter()` restates the whole column, so whatever is not said again is dropped. */
+  private alter(item: Item): void {
+    const options = find(item, 'alter')?.args[0];
+    const [column, type = ''] = [dotted(nameOfColumn(item)), typeOf(item.head, this.context)];
+    const [altersNull, altersType] = ['alterNullable', 'alterType'].map((name) => field(options, name) !== false);
+    const value = find(item, 'defaultTo', 'default')?.args[0];
+    const actions = [
+      'DROP DEFAULT',
+      altersNull && 'DROP NOT NULL',
+      altersType && `TYPE ${type} USING (${column}${/^enum?$/.test(item.head.name) ? '::text' : ''}::${type})`,
+      value !== undefined && `SET DEFAULT ${defaultOf(type, value, this.queries)}`,
+      altersNull && isRequired(item) && 'SET NOT NULL',
+    ];
+    const isAlone = !find(item, 'index', 'unique', 'primary', 'references', 'comment');
+    const own = isAlone ? item : { ...item, part: undefined };
+    for (const action of actions)
+      if (action) this.send(`ALTER TABLE ${this.table} ALTER COLUMN ${column} ${action}`, own, "Knex's `.alter()`");
+    for (const check of item.calls.flatMap((call) => checkOf(column, call, this.queries) ?? []))
+      this.send(`ALTER TABLE ${this.table} ADD ${check}`, own);
+  }
+
+  private nameFor(given: Value, columns: Value, label: string): string {
+    const table = text(this.call.name).replace(/[.-]/g, '_');
+    return identifier(optionalText(given) ?? `${table}_${textsOf(columns).join('_')}_${label}`.toLowerCase());
+  }
+
+  private columns(names: Value): string {
+    return listOf(names)
+      .map((name) => (name instanceof Chain && name.call('raw') ? this.queries.value(name) : dotted(name)))
+      .join(', ');
+  }
+
+  private primaryKey([columns, options]: readonly Value[]): string {
+    const name =
+      optionalText(options instanceof Bag ? options.get('constraintName') : options) ?? `${text(this.call.name)}_pkey`;
+    return words(
+      `CONSTRAINT ${identifier(name)} PRIMARY KEY (${this.columns(columns)})`,
+      clause('DEFERRABLE INITIALLY', field(options, 'deferrable')),
+    );
+  }
+
+  private check([sql, bindings, name]: readonly Value[]): string {
+    return words(
+      name !== undefined && `CONSTRAINT ${identifier(name)}`,
+      `CHECK (${this.queries.raw([sql, bindings]).value})`,
+    );
+  }
+
+  private index(isUnique: boolean, name: string, columns: Value, options: Value): string {
+    const predicate = field(options, 'predicate');
+    const method = options instanceof Text ? options : field(options, 'storageEngineIndexType');
+    const where = clause('WHERE', predicate instanceof Chain ? this.queries.where(predicate.calls) : undefined);
+    return words(
+      'CREATE',
+      isUnique && 'UNIQUE',
+      `INDEX ${name} ON ${this.table}`,
+      clause('USING', method),
+      `(${this.columns(columns)})`,
+      where,
+    );
+  }
+
+  private foreignKey(item: Item): string | undefined {
+    const argument = (...names: string[]) => find(item, ...names)?.args[0];
+    const [columns, given] = item.head.args;
+    const target = argument('references');
+    const [first, second] = target instanceof Text && target.isKnown ? target.value.split('.') : [];
+    const table = second === undefined ? optionalText(argument('inTable', 'on')) : first;
+    if (table === undefined) return undefined;
+    const reference = `REFERENCES ${dotted(table)} (${second === undefined ? this.columns(target) : dotted(second)})`;
+    const actions = [
+      clause('ON UPDATE', argument('onUpdate')),
+      clause('ON DELETE', argument('onDelete')),
+      clause('DEFERRABLE INITIALLY', argument('deferrable')),
+    ];
+    return words(
+      `ADD CONSTRAINT ${this.nameFor(argument('withKeyName') ?? given, columns, 'foreign')} FOREIGN KEY (${this.columns(columns)})`,
+      reference,
+      ...actions,
+    );
+  }
+
+  private tableCall(item: Item): void {
+    const { name, args } = item.head;
+    const [first, second, third] = args;
+    const { create, schema } = this.call;
+    const alter = (action: string | undefined) => action && `ALTER TABLE ${this.table} ${action}`;
+    const dropConstraint = (constraint: string) =>
+      alter(`DROP CONSTRAINT ${name.endsWith('IfExists') ? 'IF EXISTS ' : ''}${constraint}`);
+    const dropColumns = (columns: Value[]) =>
+      alter(columns.map((column) => `DROP COLUMN ${dotted(column)}`).join(', '));
+    const methods: Record<string, () => string | undefined> = {
+      index: () =>
+        this.index(
+          /^unique$/i.test(text(field(third, 'indexType'))),
+          this.nameFor(second, first, 'index'),
+          first,
+          third,
+        ),
+      unique: () => {
+        const own = this.nameFor(second instanceof Bag ? second.get('indexName') : second, first, 'unique');
+        const deferrable = clause('DEFERRABLE INITIALLY', field(second, 'deferrable'));
+        const isConstraint =
+          field(second, 'useConstraint') ?? (deferrable !== undefined || !field(second, 'predicate'));
+        return isConstraint
+          ? alter(words(`ADD CONSTRAINT ${own} UNIQUE (${this.columns(first)})`, deferrable))
+          : this.index(true, own, first, second);
+      },
+      primary: () => (create ? undefined : alter(`ADD ${this.primaryKey(args)}`)),
+      check: () => (create ? undefined : alter(`ADD ${this.check(args)}`)),
+      inherits: () => undefined,
+      foreign: () => alter(this.foreignKey(item)),
+      comment: () => `COMMENT ON TABLE ${this.table} IS ${this.queries.value(first)}`,
+      renameColumn: () => alter(`RENAME ${dotted(first)} TO ${dotted(second)}`),
+      setNullable: () => alter(`ALTER COLUMN ${dotted(first)} DROP NOT NULL`),
+      dropNullable: () => alter(`ALTER COLUMN ${dotted(first)} SET NOT NULL`),
+      dropColumn: () => dropColumns(args.flat()),
+      dropColumns: () => dropColumns(args.flat()),
+      dropTimestamps: () =>
+        dropColumns(
+          (first === true ? ['createdAt', 'updatedAt'] : ['created_at', 'updated_at']).map(
+            (column) => new Text(column),
+          ),
+        ),
+      dropIndex: () => `DROP INDEX ${inSchema(schema, this.nameFor(second, first, 'index'))}`,
+      dropUnique: () => dropConstraint(this.nameFor(second, first, 'unique')),
+      dropForeign: () => dropConstraint(this.nameFor(second, first, 'foreign')),
+      dropPrimary: () => dropConstraint(identifier(optionalText(first) ?? `${text(this.call.name)}_pkey`)),
+      dropChecks: () =>
+        alter(
+          listOf(first)
+            .map((check) => `DROP CONSTRAINT ${text(check)}`)
+            .join(', '),
+        ),
+    };
+    const method = lookUp(methods, name.replace(/IfExists$/, ''));
+    const sql = method?.();
+    if (sql) this.send(sql, item);
+    else if (!method && !MYSQL_ONLY.test(name)) this.lowering.unread(item.head);
+  }
+}
+
+export function lowerTable(lowering: Lowering, queries: KnexQueries, call: TableCall): void {
+  new TableLowering(lowering, queries, call).lower();
+}

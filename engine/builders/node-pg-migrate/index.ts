@@ -1,0 +1,40 @@
+import type { Builder } from '../builder';
+import { Text } from '../code/text';
+import { Bag, Chain, field, toText, Unknown, type Listener, type Value } from '../code/values';
+import { lookUp } from '../sql-parts';
+import { nameSql, valueSql } from './definitions';
+import { OBJECT_METHODS, UNMODELLED_METHODS } from './object-methods';
+import { tableMethods } from './table-methods';
+
+/** `{name}` is replaced only where the second argument has that key. A string becomes an identifier. */
+function withNames(sql: Text, names: Value): Text {
+  return sql.replace(/(?<!\$)\{(\w+)\}/g, ([mark, key = '']) => {
+    const value = field(names, key);
+    return value === undefined
+      ? mark
+      : value instanceof Text || value instanceof Bag
+        ? nameSql(value)
+        : valueSql(value);
+  });
+}
+
+export const nodePgMigrateBuilder: Builder = {
+  packages: /^node-pg-migrate(?:\/|$)/,
+  open(lowering) {
+    const listener: Listener = {
+      onLink(chain, link) {
+        const { name, args, span } = link;
+        if (!args || name === 'func') return undefined;
+        const method = lookUp({ ...tableMethods(lowering.exported('shorthands')), ...OBJECT_METHODS }, name);
+        // `pgm.db` runs at once, ahead of the queued steps.
+        if (chain.links[0]?.name === 'db') lowering.send(toText(field(args[0], 'text') ?? args[0]), { span });
+        else if (name === 'noTransaction') lowering.optOut();
+        else if (name === 'sql') lowering.send(withNames(toText(args[0]), args[1]), { span, isQueued: true });
+        else if (method) lowering.send(method(...args), { span, isQueued: true });
+        else if (!UNMODELLED_METHODS.test(name)) lowering.unread(link);
+        return new Unknown('result');
+      },
+    };
+    return { args: [new Chain('connection', listener)], library: new Chain('library', {}) };
+  },
+};

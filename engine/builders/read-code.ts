@@ -1,0 +1,235 @@
+// Reads one direction of a TypeScript or JavaScript migration into the statements it would send.
+import type * as t from '@babel/types';
+import type { Problem } from '../changes/parsed-statement';
+import { readStatements, type Passage, type Statement } from '../changes/statements';
+import type { Script } from '../locks/operation';
+import type { Source } from '../runners/runner';
+import type { Catalog } from '../schema/catalog';
+import { lineEnd, type Span } from '../sql/span';
+import type { Builder, Lowering, SendOptions } from './builder';
+import { instantiate, isClass } from './code/classes';
+import { commentsOf } from './code/comments';
+import { Interpreter, type Loaded } from './code/interpreter';
+import { LimitReached, type Anchor } from './code/machine';
+import { parseCode, spanOf } from './code/parse-code';
+import { Text } from './code/text';
+import { Bag, Closure, field, Unknown, type Value } from './code/values';
+
+/** One message that the code sends. */
+export interface Sent extends Passage, SendOptions {
+  readonly sql: Text;
+  /** The statements of the migration's own function that led to it, outermost first. */
+  readonly anchors: readonly Anchor[];
+  readonly guards: number;
+  readonly repeats: boolean;
+  /** The library sends it by itself, so no code stands for it. */
+  readonly isControl?: boolean;
+}
+
+/** The object or class that holds `up` and `down`. */
+export interface Definition {
+  readonly holder: Value;
+  readonly exports: Value;
+  readonly type?: Closure;
+  call(name: string): Value;
+}
+
+export interface CodeScript extends Script {
+  readonly code?: {
+    readonly program: t.Program;
+    readonly comments: readonly t.Comment[];
+    /** The `up` or `down` function, if it is written in this file. */
+    readonly entry?: t.Function;
+    readonly type?: t.Node;
+    readonly runs: ReadonlyMap<t.Node, number>;
+    readonly hasDown: boolean;
+    readonly optsOut: boolean;
+    readonly isIntact: boolean;
+  };
+}
+
+export interface Reading {
+  readonly builder: Builder;
+  /** What the runner would do, given whether the file asks to leave its transaction. */
+  transaction(optsOut: boolean): Script['transaction'];
+  /** True to opt out, false to opt in. */
+  declaredOptOut?(definition: Definition): boolean | undefined;
+}
+
+function findDefinition(machine: Interpreter, { exports, scope }: Loaded, inherited: Value): Definition {
+  const candidates = [
+    exports,
+    field(exports, 'default'),
+    ...(exports instanceof Bag ? exports.properties.values() : []),
+    ...scope.ownValues().reverse(),
+  ];
+  const holders = function* () {
+    for (const candidate of candidates)
+      yield isClass(candidate)
+        ? { holder: instantiate(machine, candidate, [], inherited), type: candidate }
+        : { holder: candidate };
+  };
+  let found: Pick<Definition, 'holder' | 'type'> = { holder: undefined };
+  for (found of holders()) if (field(found.holder, 'up') instanceof Closure) break;
+  const { holder } = found;
+  return {
+    ...found,
+    exports,
+    call: (name) =>
+      field(holder, name) instanceof Closure ? machine.invoke(field(holder, name), [], holder) : undefined,
+  };
+}
+
+class Reader implements Lowering {
+  readonly machine: Interpreter;
+  isTransactional = false;
+  optsOut = false;
+  readonly sent: Sent[] = [];
+  readonly problems: Problem[] = [];
+  definition?: Definition;
+  entry?: t.Function;
+  private library: Value;
+  /** Each gets one finding, however many of its calls cannot be read. */
+  private readonly unreadStatements = new Set<t.Node>();
+
+  constructor(
+    private readonly source: Source,
+    readonly catalog: Catalog,
+    private readonly reading: Reading,
+  ) {
+    this.machine = new Interpreter({
+      folder: source.folder,
+      library: (specifier) => (reading.builder.packages.test(specifier) ? this.library : new Unknown(specifier)),
+      escaped: (callee) =>
+        this.report(
+          `Lockstep cannot see into \`${callee}\`, which is handed the connection, so its SQL is not checked.`,
+        ),
+    });
+  }
+
+  run(program: t.Program): void {
+    const { machine, source, reading } = this;
+    const { args, inherited, library } = reading.builder.open(this);
+    this.library = library;
+    const definition = (this.definition = findDefinition(
+      machine,
+      machine.load({ path: source.path, text: source.text, isMain: true }, program),
+      inherited,
+    ));
+    const declared = reading.declaredOptOut?.(definition);
+    this.optsOut = declared === true;
+    this.isTransactional = declared === false || reading.transaction(this.optsOut) !== 'none';
+    const entry = field(definition.holder, source.direction);
+    if (!(entry instanceof Closure)) {
+      if (source.direction === 'up' && /\bup\b/.test(source.text))
+        this.report('Lockstep cannot find the `up` function of this migration, so nothing in it is checked.');
+      return;
+    }
+    if (entry.scope.module.isMain && 'params' in entry.node) this.entry = entry.node;
+    machine.settle(machine.invoke(entry, args, definition.holder));
+  }
+
+  private here(span = this.machine.site): Span {
+    const node = this.machine.anchors.at(-1)?.node;
+    return span ?? (node ? spanOf(node) : { start: 0, end: lineEnd(this.source.text, 0) });
+  }
+
+  report(message: string, place?: Span): void {
+    const statement = this.machine.anchors.at(-1)?.node;
+    if (statement && this.unreadStatements.has(statement)) return;
+    if (statement) this.unreadStatements.add(statement);
+    const { start, end } = this.here(place);
+    this.problems.push({
+      kind: 'unchecked',
+      message,
+      span: { start, end: Math.min(end, lineEnd(this.source.text, start)) },
+    });
+  }
+
+  send(sql: Text | string, options: SendOptions = {}, isControl = false): void {
+    const { machine, entry } = this;
+    const place = this.here(options.span);
+    const text = Text.at(sql, undefined);
+    const isInEntry = ({ node }: Anchor) =>
+      entry !== undefined && (node.start ?? 0) >= (entry.start ?? 0) && (node.end ?? 0) <= (entry.end ?? 0);
+    // A library may send BEGIN with the first call of a transaction, but that call does not stand for it.
+    const anchors = isControl && text.value === 'BEGIN' ? [] : machine.anchors.filter(isInEntry);
+    const innermost = anchors.at(-1)?.node;
+    this.sent.push({
+      ...options,
+      sql: text,
+      text: text.value,
+      locate: (span) => text.locate(span) ?? place,
+      call: innermost && spanOf(innermost),
+      anchors,
+      guards: machine.guards,
+      repeats: machine.openLoops > 0,
+      isControl,
+    });
+  }
+
+  control(sql: string): void {
+    this.send(sql, {}, true);
+  }
+
+  unread(link: Parameters<Lowering['unread']>[0]): void {
+    const { name, span } = typeof link === 'string' ? { name: link, span: undefined } : link;
+    this.report(`Lockstep cannot tell what SQL \`${name || 'this call'}\` sends here, so it is not checked.`, span);
+  }
+
+  optOut(): void {
+    this.optsOut = true;
+  }
+
+  exported(name: string): Value {
+    return field(this.definition?.exports, name);
+  }
+}
+
+export function readCode(source: Source, catalog: Catalog, reading: Reading): CodeScript {
+  const { file, error } = parseCode(source.path, source.text);
+  const reader = new Reader(source, catalog, reading);
+  if (error)
+    reader.report(
+      `${file ? 'This line is' : 'This file is'} not checked, as it does not parse: ${error.message}.`,
+      error.span,
+    );
+  try {
+    if (file) reader.run(file.program);
+  } catch (thrown) {
+    if (!(thrown instanceof LimitReached || thrown instanceof RangeError)) throw thrown;
+    reader.report(
+      `The rest of this migration is not checked: ${thrown instanceof LimitReached ? thrown.message : 'it nests deeper than Lockstep can follow'}.`,
+      reader.entry && spanOf(reader.entry),
+    );
+  }
+  const { sent, optsOut, definition, machine } = reader;
+  const transaction =
+    reader.isTransactional && !optsOut && reading.transaction(false) === 'none' ? 'file' : reading.transaction(optsOut);
+  const statements = sent
+    .toSorted((a, b) => Number(a.isQueued ?? false) - Number(b.isQueued ?? false))
+    .flatMap((passage, query) =>
+      readStatements(passage, { start: 0, end: passage.text.length }, () => query).map((statement): Statement => ({
+        ...statement,
+        isGuarded: passage.guards > 0 && !passage.isControl,
+        repeats: passage.repeats,
+      })),
+    );
+  const comments = file?.comments ?? [];
+  return {
+    statements,
+    transaction,
+    problems: reader.problems,
+    codeComments: file && /-ignore/.test(source.text) ? commentsOf(file.program, comments, source.text) : undefined,
+    code: file && {
+      program: file.program,
+      comments,
+      entry: reader.entry,
+      type: definition?.type?.node,
+      runs: machine.runs,
+      hasDown: field(definition?.holder, 'down') instanceof Closure,
+      optsOut,
+      isIntact: !error,
+    },
+  };
+}

@@ -1,0 +1,95 @@
+import type { Builder, Lowering } from '../builder';
+import { Text } from '../code/text';
+import { Bag, Chain, Closure, field, toText, Unknown, type Call, type Listener, type Value } from '../code/values';
+import { identifier, lookUp } from '../sql-parts';
+import { valueOf } from './attributes';
+import { QUERY_INTERFACE } from './query-interface';
+
+const READS = /^(?:describeTable|show\w+|tableExists|getForeignKey\w+|databaseVersion|select|rawSelect|authenticate)$/;
+const VALUES = /^(?:literal|fn|col|cast|where|[A-Z].*)$/;
+/** Matches quoted text and comments too, so that marks inside them can be left alone. */
+const quotedOr = (marks: string) => new RegExp(`'(?:[^']|'')*'|"[^"]*"|\\$(\\w*)\\$[^]*?\\$\\1\\$|--.*|${marks}`, 'g');
+
+function withReplacements(sql: Text, replacements: Value): Text {
+  const listed = (value: Value) => (Array.isArray(value) ? value.map(valueOf).join(', ') : valueOf(value));
+  let position = 0;
+  if (Array.isArray(replacements))
+    return sql.replace(quotedOr('\\?(?![|&])'), ([mark]) => (mark === '?' ? listed(replacements[position++]) : mark));
+  if (replacements === undefined) return sql;
+  return sql.replace(quotedOr('(?<!:):([A-Za-z_]\\w*)'), ([mark, , name]) =>
+    name ? listed(replacements instanceof Bag ? replacements.get(name) : new Unknown(name)) : mark,
+  );
+}
+
+/** Only calls that are handed the transaction run in it, so it begins with the first of those. */
+function transactions(lowering: Lowering) {
+  let isOpen = false;
+  const waiting: (() => void)[] = [];
+  return {
+    send(sql: Text | string, { args, span, name }: Call, transaction: Value) {
+      const via = transaction instanceof Chain ? transaction : undefined;
+      const api = name === 'changeColumn' ? "Sequelize's `changeColumn`" : undefined;
+      const send = () => lowering.send(sql, { span, via, api, asksForNull: field(args[2], 'allowNull') === true });
+      if (via && !isOpen) lowering.control('BEGIN');
+      isOpen ||= via !== undefined;
+      // It runs on another connection, where CONCURRENTLY is allowed.
+      if (isOpen && !via && /\bconcurrently\b/i.test(typeof sql === 'string' ? sql : sql.value)) waiting.push(send);
+      else send();
+    },
+    end(sql: string) {
+      if (isOpen) lowering.control(sql);
+      isOpen = false;
+      for (const send of waiting.splice(0)) send();
+    },
+  };
+}
+
+export const sequelizeBuilder: Builder = {
+  packages: /^(?:sequelize(?:-typescript)?|@sequelize\/core)$/,
+  open(lowering) {
+    const { machine } = lowering;
+    const state = transactions(lowering);
+    const listener: Listener = {
+      onLink(chain, link) {
+        const { name, args } = link;
+        if (/(?:^|\.)(?:context|queryInterface)$/.test(chain.path) && !chain.calls.length)
+          return new Chain('connection', listener);
+        if (/options\.dialect$|dialect\.name$/.test(chain.path) || (name === 'getDialect' && args))
+          return new Text('postgres');
+        if (!args || chain.calls.length > 1 || VALUES.test(name)) return undefined;
+        const call = { ...link, args };
+        const transaction = args.map((argument) => field(argument, 'transaction')).find(Boolean);
+        if (name === 'getQueryInterface') return new Chain('connection', listener);
+        if (name === 'escape') return Text.at(valueOf(args[0]), undefined);
+        if (/^quote(?:Identifier|Table)/.test(name)) return Text.at(identifier(args[0]), undefined);
+        if (name === 'transaction') {
+          const [callback, handle] = [
+            args.find((argument) => argument instanceof Closure),
+            new Chain('transaction', listener),
+          ];
+          if (!callback) return handle;
+          machine.settle(machine.invoke(callback, [handle]));
+          state.end('COMMIT');
+        } else if (chain.root === 'transaction') state.end(name === 'rollback' ? 'ROLLBACK' : 'COMMIT');
+        else if (name === 'query') {
+          const sql = toText(field(args[0], 'query') ?? args[0]);
+          state.send(
+            withReplacements(
+              field(args[1], 'bind') ? sql.replace(/\$[A-Za-z_]\w*/g, () => '$1') : sql,
+              field(args[1], 'replacements'),
+            ),
+            call,
+            transaction,
+          );
+        } else {
+          const method = lookUp(QUERY_INTERFACE, name);
+          if (method) for (const sql of [method(...args)].flat()) state.send(sql, call, transaction);
+          else if (!READS.test(name)) lowering.unread(link);
+        }
+        return new Unknown('result');
+      },
+    };
+    const library = new Chain('library', {});
+    return { args: [new Chain('connection', listener), library], library };
+  },
+};

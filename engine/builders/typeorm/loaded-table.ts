@@ -1,0 +1,77 @@
+// What TypeORM reads from the database about a table, taken from the replayed schema instead.
+import type { Catalog } from '../../schema/catalog';
+import { primaryKeyOf, type Column, type Relation } from '../../schema/model';
+import { Text } from '../code/text';
+import { Bag, field, Native, text, Unknown, type Value } from '../code/values';
+import { TableName } from './definitions';
+
+/** As information_schema spells them, which is what `changeColumn` compares with. */
+const LOADED_TYPES: Partial<Record<string, string>> = {
+  int2: 'smallint',
+  int4: 'integer',
+  int8: 'bigint',
+  bool: 'boolean',
+  float4: 'real',
+  float8: 'double precision',
+  varchar: 'character varying',
+  bpchar: 'character',
+  timestamp: 'timestamp without time zone',
+  timestamptz: 'timestamp with time zone',
+  time: 'time without time zone',
+  timetz: 'time with time zone',
+};
+
+const texts = (names: readonly string[]) => names.map((name) => new Text(name));
+
+/** An object of the library's: its fields, and `clone`. */
+export function cloneable(properties: ReadonlyMap<string, Value>): Bag {
+  const bag: Bag = new Bag(new Map(properties), (name) =>
+    name === 'clone' ? new Native(() => cloneable(bag.properties)) : undefined,
+  );
+  return bag;
+}
+
+function loadedColumn(catalog: Catalog, table: Relation, { name, type, notNull, default: value }: Column): Bag {
+  const values = catalog.type(type?.id)?.values;
+  const hasLength = type?.name === 'varchar' || type?.name === 'bpchar';
+  const [first, second] = type?.modifiers ?? [];
+  const isKeyOf = (kind: string) =>
+    table.constraints.some((constraint) => constraint.kind === kind && constraint.columns.join() === name);
+  const properties = {
+    name: new Text(name),
+    type: type ? new Text(values ? 'enum' : (LOADED_TYPES[type.name] ?? type.name)) : new Unknown('type'),
+    length: hasLength && first ? new Text(first) : undefined,
+    precision: !hasLength && first ? Number(first) : undefined,
+    scale: second === undefined ? undefined : Number(second),
+    enum: values && texts(values),
+    isArray: type?.isArray,
+    isNullable: !notNull,
+    isUnique: isKeyOf('unique'),
+    isPrimary: primaryKeyOf(table)?.columns.includes(name) ?? false,
+    default: value && new Text(value.text),
+  };
+  return cloneable(new Map(Object.entries(properties)));
+}
+
+export function loadedTable(catalog: Catalog, written: Value): Value {
+  const table = catalog.find(new TableName(written));
+  if (!table || table.isAssumed)
+    return new Bag(new Map([['name', field(written, 'name') ?? written]]), (name) => new Unknown(name));
+  const describe = ({ name, columns }: { name: string; columns: readonly string[] }) =>
+    Bag.of({ name: new Text(name), columnNames: texts(columns) });
+  const ofKind = (kind: string) => table.constraints.filter((constraint) => constraint.kind === kind).map(describe);
+  const columns = table.columns.map((column) => loadedColumn(catalog, table, column));
+  return Bag.of({
+    name: field(written, 'name') ?? written,
+    columns,
+    foreignKeys: ofKind('foreign-key'),
+    uniques: ofKind('unique'),
+    checks: ofKind('check'),
+    indices: table.indexes
+      .filter(({ name }) => !table.constraints.some((constraint) => constraint.name === name))
+      .map(describe),
+    findColumnByName: new Native(
+      ([name]) => columns.find((column) => text(column.get('name')) === text(name)) ?? new Unknown('column'),
+    ),
+  });
+}

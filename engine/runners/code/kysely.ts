@@ -1,0 +1,44 @@
+import { kyselyBuilder } from '../../builders/kysely';
+import { findSetting } from '../code-registry';
+import { defineCodeRunner } from '../code-runner';
+import { exportedFunction, importOf, template } from '../code-style';
+import { byText } from '../naming';
+
+const PARAMETER = ['db', 'Kysely<unknown>'] as const;
+
+export const kysely = defineCodeRunner({
+  id: 'kysely',
+  title: 'Kysely',
+  package: 'kysely',
+  signs: /\bkysely\b|\.schema\b[^;]*?\.execute\(\)/i,
+  scheme: { order: byText, first: '1000000000000_x', between: 'suffix' },
+  connection: 'db',
+  isAsync: true,
+  hasStandaloneDown: false,
+  builder: (folder) =>
+    kyselyBuilder(findSetting(folder, /^(?=[^]*(?:Migrator|defineConfig))[^]*new CamelCasePlugin/) !== undefined),
+  transaction: (folder) =>
+    findSetting(folder, /\bdisableTransactions\s*:\s*true|kysely\b.*--no-transaction/) ? 'none' : 'shared',
+  raw: (sql, { connection, transaction = connection }) => `sql${template(sql)}.execute(${transaction})`,
+  // Asked at run time: a BEGIN where the migrator has opened no transaction would silently lose later work.
+  leave: (_, db, calls, { semicolon }) => [
+    '// All pending migrations share one transaction. End it, so that its locks are released.',
+    `if (${db}.isTransaction) await sql\`COMMIT\`.execute(${db})${semicolon}`,
+    ...calls,
+    `if (${db}.isTransaction) await sql\`BEGIN\`.execute(${db})${semicolon}`,
+  ],
+  complete({ text }, { code }, style) {
+    if (/^(?:import|const)\s*\{[^}]*\bsql\s*[,}]/m.test(text)) return [];
+    const list = /^import\s*\{[^}]*?(?=,?\s*\}\s*from\s*["']kysely["'])/m.exec(text);
+    const at = list ? list.index + list[0].length : (code?.program.body[0]?.start ?? 0);
+    return [{ start: at, end: at, text: list ? ', sql' : `${importOf(style, ['sql'], 'kysely')}\n` }];
+  },
+  compose: ({ style, up, down }) =>
+    [
+      importOf(style, style.isTypeScript && style.isModule ? ['type Kysely', 'sql'] : ['sql'], 'kysely'),
+      exportedFunction(style, 'up', PARAMETER, up),
+      exportedFunction(style, 'down', PARAMETER, down),
+    ].join('\n\n'),
+  optOutHint:
+    'Kysely has no opt-out for one file: send COMMIT before it and BEGIN after it, each in a call of its own.',
+});

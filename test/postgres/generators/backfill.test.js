@@ -1,0 +1,120 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { expect, test } from 'vitest';
+import { createDatabase } from '../support/database';
+import { generatedScript } from './scripts';
+
+const ROWS = 6000;
+const WAIT = { timeout: 30_000, interval: 10 };
+
+async function prepared({ key = 'id', answers, setup = '' } = {}) {
+  const schema = `CREATE TABLE items (id int NOT NULL, code uuid NOT NULL, "Kind" text NOT NULL, made timestamptz NOT NULL, visits int NOT NULL DEFAULT 0, PRIMARY KEY (${key}));
+    CREATE INDEX ON items (made);`;
+  const data = `INSERT INTO items SELECT n, md5(n::text)::uuid, 'k,"' || n % 3, timestamptz '2024-01-01' + n / 4 * interval '4 minutes' FROM generate_series(1, ${ROWS}) n; ANALYZE items;`;
+  const database = await createDatabase(15, schema + data + setup);
+  const config = '{ "steps": { "batchSize": 50, "batchPauseMs": 15, "lockTimeout": "50ms" } }';
+  const script = generatedScript(
+    schema,
+    'backfill',
+    { table: 'items', set: 'visits = visits + 1', ...answers },
+    { DATABASE_URL: database.url },
+    config,
+  );
+  const visited = () => database.value('SELECT count(*)::int FROM items WHERE visits > 0');
+  const tally = () => database.rows('SELECT visits, count(*)::int FROM items GROUP BY 1 ORDER BY 1');
+  return { database, script, visited, tally };
+}
+
+test.each([
+  ['an integer key', {}],
+  ['a uuid key', { key: 'code' }],
+  ['a composite key', { key: '"Kind", id' }],
+  ['time ranges', { answers: { 'time-column': 'made' } }],
+])('killed at random points, with %s, it changes every row exactly once', async (_, options) => {
+  const { script, visited, tally } = await prepared(options);
+  await script('set', 'workers', '3').ended;
+  let kills = 0;
+  for (let done = 0; done < ROWS * 0.6 && kills < 6; kills++) {
+    const run = script();
+    await expect.poll(visited, WAIT).toBeGreaterThan(done);
+    await sleep(Math.random() * 40);
+    run.child.kill('SIGKILL');
+    expect((await run.ended).status).toBeNull();
+    done = await visited();
+  }
+  expect(kills).toBeGreaterThan(1);
+  expect(await script().ended).toMatchObject({
+    status: 0,
+    output: expect.stringMatching(/6000 of about 6000 rows, \d+ rows\/s\nDone/),
+  });
+  expect((await script().ended).status).toBe(0);
+  expect(await tally()).toEqual([[1, ROWS]]);
+});
+
+test('workers, batch size, pause and the stop switch change while it runs', async () => {
+  const { database, script, visited, tally } = await prepared({ answers: { where: 'id % 2 = 0' } });
+  await script('set', 'pause_ms', '300').ended;
+  const run = script();
+  const connections = () =>
+    database.value(
+      "SELECT count(*)::int FROM pg_stat_activity WHERE application_name LIKE 'backfill%' AND datname = current_database()",
+    );
+  await expect.poll(visited, WAIT).toBeGreaterThan(0);
+  expect(await connections()).toBe(2);
+  await script('set', 'workers', '3').ended;
+  await expect.poll(connections, WAIT).toBe(4);
+  await script('stop').ended;
+  expect(await run.ended).toMatchObject({ status: 2, output: expect.stringContaining('Stopped') });
+  expect(await visited()).toBeLessThan(ROWS / 2);
+
+  const resumed = script();
+  await script('set', 'batch_size', '2000').ended;
+  expect((await resumed.ended).status).toBe(0);
+  expect(
+    await database.value(
+      'SELECT max(size)::int FROM (SELECT count(*) AS size FROM items WHERE visits = 1 GROUP BY xmin::text) batches',
+    ),
+  ).toBeGreaterThan(500);
+  expect(await tally()).toEqual([
+    [0, ROWS / 2],
+    [1, ROWS / 2],
+  ]);
+  expect(await script('set', 'workers', '0').ended).toMatchObject({
+    status: 1,
+    output: expect.stringContaining('workers_check'),
+  });
+});
+
+test('a failed batch stops it, is named, and is done on the next run', async () => {
+  const { database, script, tally } = await prepared({
+    setup: 'ALTER TABLE items ADD CONSTRAINT trap CHECK (id <> 120 OR visits = 0)',
+  });
+  expect(await script().ended).toMatchObject({
+    status: 1,
+    output: expect.stringMatching(/The batch after \(100\) through \(150\) failed: .*trap/),
+  });
+  expect(await tally()).toEqual([
+    [0, ROWS - 100],
+    [1, 100],
+  ]);
+  await database.query('ALTER TABLE items DROP CONSTRAINT trap; UPDATE lockstep_backfills SET pause_ms = 0');
+  expect((await script().ended).status).toBe(0);
+  expect(await tally()).toEqual([[1, ROWS]]);
+});
+
+test('it backs off from locked rows and from lagging replicas', async () => {
+  const { database, script, visited, tally } = await prepared();
+  // A table in front of the catalog stands in for a replica that is a minute behind.
+  await database.query(
+    `CREATE TABLE public.pg_stat_replication AS SELECT interval '1 minute' AS replay_lag; ALTER DATABASE ${database.name} SET search_path = public, pg_catalog`,
+  );
+  const holder = await database.connect();
+  await holder.query('BEGIN; SELECT FROM items WHERE id = 70 FOR UPDATE');
+  const run = script();
+  await expect.poll(() => run.output, WAIT).toContain('Backing off: replicas are 60 s behind');
+  expect(await visited()).toBe(0);
+  await database.query('DELETE FROM public.pg_stat_replication; UPDATE lockstep_backfills SET pause_ms = 0');
+  await expect.poll(() => run.output, WAIT).toContain('Backing off: rows are locked');
+  await holder.query('COMMIT');
+  expect((await run.ended).status).toBe(0);
+  expect(await tally()).toEqual([[1, ROWS]]);
+});

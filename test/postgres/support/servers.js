@@ -1,0 +1,15 @@
+// Starts one server of each major version for the whole run.
+import { MAJORS, startPostgres } from '../../../scripts/lib/postgres';
+
+export default async function setup({ provide }) {
+  const servers = [];
+  const stop = () => Promise.all(servers.map((server) => server.stop()));
+  try {
+    for (const major of MAJORS) servers.push(await startPostgres(major));
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+  provide('ports', Object.fromEntries(MAJORS.map((major, index) => [major, servers[index].port])));
+  return stop;
+}

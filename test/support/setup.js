@@ -1,0 +1,4 @@
+import { beforeAll } from 'vitest';
+import { loadParser } from '../../engine/sql/parser';
+
+beforeAll(loadParser);
