@@ -1,7 +1,7 @@
 import path from 'node:path';
 import { disk } from '../engine/project/disk';
 import { decode } from '../engine/project/encoding';
-import { Overlay } from '../engine/project/file-system';
+import { Overlay, remembering } from '../engine/project/file-system';
 import type { History } from '../engine/project/history';
 import { Lines } from '../engine/project/lines';
 import { SEVERITIES, type Severity } from '../engine/project/settings';
@@ -66,7 +66,7 @@ export function exitStatus(reported: readonly Reported[], failOn: CheckOptions['
 }
 
 export async function runCheck(host: Host, written: readonly string[], options: CheckOptions): Promise<number> {
-  const files = new Overlay(disk);
+  const files = new Overlay(remembering(disk));
   let paths = written;
   if (written.includes('-') || options.stdinFilename !== undefined) {
     const name = options.stdinFilename ?? NAMELESS_INPUT;

@@ -17,13 +17,13 @@ const DOCUMENTS = [
 let client: LanguageClient | undefined;
 
 export async function activate(context: vscode.ExtensionContext): Promise<void> {
-  const settings = { inlayHints: vscode.workspace.getConfiguration('lockstep').get<boolean>('inlayHints') };
-  const initializationOptions: InitializationOptions = { hasCommands: true, settings };
+  const settings = () => ({ inlayHints: vscode.workspace.getConfiguration('lockstep').get<boolean>('inlayHints') });
+  const initializationOptions: InitializationOptions = { hasCommands: true, settings: settings() };
   client = new LanguageClient(
     'lockstep',
     'Lockstep',
     { module: context.asAbsolutePath('dist/cli.cjs'), args: ['lsp'], transport: TransportKind.stdio },
-    { documentSelector: DOCUMENTS, initializationOptions, synchronize: { configurationSection: 'lockstep' } },
+    { documentSelector: DOCUMENTS, initializationOptions },
   );
   const server = new Server(client, context);
   const edits = registerEdits(server);
@@ -32,6 +32,12 @@ export async function activate(context: vscode.ExtensionContext): Promise<void> 
   registerTimeline(server);
   await client.start();
   registerStatus(server, edits, DOCUMENTS);
+  context.subscriptions.push(
+    vscode.workspace.onDidChangeConfiguration((change) => {
+      if (change.affectsConfiguration('lockstep'))
+        void client?.sendNotification('workspace/didChangeConfiguration', { settings: { lockstep: settings() } });
+    }),
+  );
 }
 
 export const deactivate = (): Promise<void> | undefined => client?.stop();

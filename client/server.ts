@@ -21,8 +21,8 @@ export class Server {
   }
 
   /** A refusal is shown as a message. */
-  command<Arguments extends unknown[]>(id: string, run: (...args: Arguments) => unknown): void {
-    const guarded = async (...args: Arguments) => {
+  command(id: string, run: (...args: never[]) => unknown): void {
+    const guarded = async (...args: never[]) => {
       try {
         await run(...args);
       } catch (error) {

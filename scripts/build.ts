@@ -1,9 +1,23 @@
 // Bundles the command line, which also holds the language server, and the VS Code client into dist/.
 import fs from 'node:fs';
 import { toJsonSchema } from '@valibot/to-json-schema';
-import { build, type BuildOptions, type Metafile } from 'esbuild';
+import { build, type BuildOptions, type Metafile, type Plugin } from 'esbuild';
 import { configSchema } from '../engine/project/config-schema';
 import { ruleIds } from '../rules/support/check';
+
+/** A project with only SQL never needs Babel, so it is bundled apart and loads on first use. */
+const LAZY_BABEL = 'let babel; exports.parse = (...args) => (babel ??= require("./babel.cjs")).parse(...args);';
+const lazyBabel: Plugin = {
+  name: 'lazy-babel',
+  setup(bundler) {
+    bundler.onLoad({ filter: /@babel[\\/]parser[\\/]/ }, () => ({ contents: LAZY_BABEL }));
+    bundler.onResolve({ filter: /^\.\/babel\.cjs$/ }, ({ path }) => ({ path, external: true }));
+  },
+};
+
+/** V8 would spend longer optimising the parser's WebAssembly than a usual run spends inside it. */
+const BANNER =
+  '#!/usr/bin/env node\nrequire("node:v8").setFlagsFromString("--no-wasm-dynamic-tiering --no-wasm-tier-up");';
 
 const common = {
   bundle: true,
@@ -31,7 +45,14 @@ function thirdPartyNotices(metafiles: readonly Metafile[]): string {
 
 fs.rmSync('dist', { recursive: true, force: true });
 const results = await Promise.all([
-  build({ ...common, entryPoints: ['cli/main.ts'], outfile: 'dist/cli.cjs', banner: { js: '#!/usr/bin/env node' } }),
+  build({
+    ...common,
+    entryPoints: ['cli/main.ts'],
+    outfile: 'dist/cli.cjs',
+    banner: { js: BANNER },
+    plugins: [lazyBabel],
+  }),
+  build({ ...common, entryPoints: ['@babel/parser'], outfile: 'dist/babel.cjs' }),
   build({ ...common, entryPoints: ['client/extension.ts'], outfile: 'dist/extension.cjs', external: ['vscode'] }),
 ]);
 fs.chmodSync('dist/cli.cjs', 0o755);

@@ -252,7 +252,7 @@ async function run(client: Client): Promise<number> {
   const report = await progressReporter(client);
   const running = new Map<number, Promise<void>>();
   const failures: unknown[] = [];
-  for (let reportedAt = 0; ; await sleep(POLL_MS)) {
+  for (let reportedAt = 0; ;) {
     const control = await readControl(client);
     const isDone = !running.size && !failures.length && (await isFinished(client));
     if (isDone || Date.now() - reportedAt >= REPORT_MS) {
@@ -273,6 +273,7 @@ async function run(client: Client): Promise<number> {
         worker.finally(() => running.delete(number)),
       );
     }
+    await sleep(POLL_MS);
   }
 }
 

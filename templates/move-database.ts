@@ -143,15 +143,13 @@ class Side {
   /** Waits until the other side has applied everything that is committed here now. */
   async awaitCatchUp(): Promise<void> {
     const [position = ''] = await this.list("SELECT pg_logical_emit_message(true, $1, '')::text", JOB.name);
-    for (
-      const deadline = Date.now() + CATCH_UP_SECONDS * 1000;
-      await this.bytesBehind(escapeLiteral(position));
-      await sleep(20)
-    ) {
+    const deadline = Date.now() + CATCH_UP_SECONDS * 1000;
+    while (await this.bytesBehind(escapeLiteral(position))) {
       if (Date.now() > deadline)
         throw new Error(
           `Replication did not catch up in ${CATCH_UP_SECONDS} s. Look at "status", and at the log of the subscriber.`,
         );
+      await sleep(20);
     }
   }
 }

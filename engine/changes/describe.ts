@@ -135,5 +135,5 @@ export function describe(node: Node, text: string): Change[] {
   const tag = tagOf(node);
   const read = READERS[tag] as ((statement: unknown, tokens: () => Tokens) => Described) | undefined;
   const span = { start: 0, end: text.length };
-  return read?.(as(node, tag), () => new Tokens(text)).map((change) => ({ span, ...change })) ?? [];
+  return read?.(Object.values(node)[0], () => new Tokens(text)).map((change) => ({ span, ...change })) ?? [];
 }

@@ -5,6 +5,7 @@ import { nextToken } from '../sql/lexer';
 import { parse } from '../sql/parser';
 import { maskPlaceholders, type Masked } from '../sql/placeholders';
 import { readBlock, type BlockStatement } from '../sql/plpgsql';
+import { sampleRows } from '../sql/seed-data';
 import { lineEnd, shift, type Span } from '../sql/span';
 import { nextPiece } from '../sql/split';
 import type { Change } from './change';
@@ -32,7 +33,9 @@ export interface InnerStatement extends Omit<BlockStatement, 'sql'> {
 }
 
 const CACHED_CHARACTERS = 1_000_000;
+const CACHED_STATEMENTS = 4096;
 const cache = new LRUCache<string, ParsedStatement>({
+  max: CACHED_STATEMENTS,
   maxSize: CACHED_CHARACTERS,
   sizeCalculation: (_, text) => text.length + 1,
 });
@@ -100,7 +103,7 @@ export function parseStatement(written: string): ParsedStatement {
   if (cached) return cached;
   // A slice keeps its whole file alive; a copy lets the cache outlive it.
   const text = Buffer.from(written, 'utf16le').toString('utf16le');
-  const { text: masked, placeholders } = maskPlaceholders(text);
+  const { text: masked, placeholders } = maskPlaceholders(sampleRows(text));
   const result = parse(masked);
   if ('aborted' in result) return unreadable(text, `The SQL parser gave up on this statement: ${result.aborted}.`);
 

@@ -1,4 +1,5 @@
 import { dollarBody, tokenize } from '../sql/lexer';
+import { insertHead, sampleRows } from '../sql/seed-data';
 import { indentAt, shift, slice, type Span } from '../sql/span';
 import { nextPiece, type Piece } from '../sql/split';
 import { parseStatement, unreadable, type ParsedStatement } from './parsed-statement';
@@ -31,6 +32,9 @@ export interface Statement extends Piece {
 const STATEMENT_AT_LINE_START =
   /^([ \t]*)(?:alter|create|drop|insert|update|delete|select|truncate|comment|grant|revoke|do|begin|commit|set|lock|reindex|vacuum|refresh)\s/gim;
 const READS_OTHER_SQL = /^\\(?:ir?|include(?:_relative)?|gexec)\b/;
+const SEED_DATA_OFFSET = 500_000;
+const MAX_STATEMENTS = 300_000;
+const MAX_PARSED_MEGABYTES = 3;
 const MAX_RECOVERY_ATTEMPTS = 20;
 const MAX_RECOVERED_LENGTH = 2_000_000;
 
@@ -84,12 +88,50 @@ function readPiece(text: string, piece: Piece): [Piece, ParsedStatement | undefi
   ];
 }
 
+/**
+ * Keeps a long file within bounds. Far into it, an INSERT takes the tree of the last one with the same table and
+ * columns, and past the limits the rest is one unchecked statement.
+ */
+function boundedReader(text: string): (piece: Piece) => [Piece, ParsedStatement | undefined] {
+  const samples = new Map<string | undefined, ParsedStatement>();
+  let [count, parsedCharacters] = [0, 0];
+  const giveUp = ({ start }: Piece, limit: string): [Piece, ParsedStatement] => [
+    { start, end: text.length, next: text.length },
+    unreadable(text.slice(start), `The rest of this file is not checked: it is past the limit of ${limit}.`),
+  ];
+  return (piece) => {
+    if (++count > MAX_STATEMENTS) return giveUp(piece, `${MAX_STATEMENTS.toLocaleString('en')} statements`);
+    const written = slice(text, piece);
+    const head = piece.start > SEED_DATA_OFFSET ? insertHead(written) : undefined;
+    const sample = written.endsWith(')') ? samples.get(head) : undefined;
+    if (sample) {
+      const span = { start: 0, end: written.length };
+      return [piece, { ...sample, text: written, changes: sample.changes.map((change) => ({ ...change, span })) }];
+    }
+    parsedCharacters += written.length > SEED_DATA_OFFSET ? tokenCharacters(sampleRows(written)) : written.length;
+    if (parsedCharacters > MAX_PARSED_MEGABYTES * 1e6)
+      return giveUp(piece, `${MAX_PARSED_MEGABYTES} MB of SQL, not counting inserted rows`);
+    const [own, parsed] = readPiece(text, piece);
+    if (head !== undefined && parsed && !parsed.problem && !parsed.placeholders) samples.set(head, parsed);
+    return [own, parsed];
+  };
+}
+
+/** A long string makes no long tree. */
+function tokenCharacters(text: string): number {
+  let total = 0;
+  for (const { kind, start, end } of tokenize(text))
+    total += kind === 'string' ? Math.min(end - start, 20) : end - start + 1;
+  return total;
+}
+
 /** Splits and parses a part of a passage. `queryOf` numbers the message that each statement travels in. */
 export function readStatements(passage: Passage, part: Span, queryOf: (piece: Piece) => number): Statement[] {
   const text = passage.text.slice(0, part.end);
   const statements: Statement[] = [];
+  const read = boundedReader(text);
   for (let found = nextPiece(text, part.start); found;) {
-    const [piece, parsed] = readPiece(text, found);
+    const [piece, parsed] = read(found);
     if (parsed)
       statements.push({ start: piece.start, end: piece.end, next: piece.next, passage, parsed, query: queryOf(piece) });
     found = nextPiece(text, piece.next);

@@ -14,8 +14,8 @@ export function detectEncoding(bytes: Buffer): Encoding {
   // Mostly ASCII text in UTF-16 has a zero in every other byte.
   const sample = bytes.subarray(0, SNIFFED_BYTES);
   const zerosAt = (parity: number) => sample.filter((byte, index) => byte === 0 && index % 2 === parity).length;
-  if (zerosAt(1) > sample.length / 4) return 'utf16le';
-  if (zerosAt(0) > sample.length / 4) return 'utf16be';
+  if (sample.includes(0) && zerosAt(1) > sample.length / 4) return 'utf16le';
+  if (sample.includes(0) && zerosAt(0) > sample.length / 4) return 'utf16be';
   return isUtf8(bytes) ? 'utf8' : 'latin1';
 }
 

@@ -1,4 +1,5 @@
 import path from 'node:path';
+import { LRUCache } from 'lru-cache';
 import { applyEdits, type TextEdit } from '../sql/span';
 
 export interface Entry {
@@ -62,3 +63,20 @@ export class Overlay implements FileSystem {
 
 export const isWithin = (directory: string, file: string): boolean =>
   file === directory || file.startsWith(directory.endsWith(path.sep) ? directory : directory + path.sep);
+
+/** For a run in which no file changes. Rules look ahead, so neighbouring migrations ask for the same files. */
+export function remembering(base: FileSystem): FileSystem {
+  const texts = new LRUCache<string, string>({
+    max: 100,
+    maxSize: 4_000_000,
+    sizeCalculation: (text) => text.length + 1,
+  });
+  return {
+    list: (directory) => base.list(directory),
+    read(file) {
+      const text = texts.get(file) ?? base.read(file);
+      if (text !== undefined) texts.set(file, text);
+      return text;
+    },
+  };
+}

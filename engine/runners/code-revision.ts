@@ -154,14 +154,18 @@ class Reviser {
     const rest = (statement: Statement) =>
       this.blocksOf(statement).filter((block) => !prefix(statement).includes(block));
     const before = () => this.calls(unit, changed, prefix);
-    if (!rewritten.length) return this.surround(unit, before(), []);
+    if (!rewritten.length) {
+      this.surround(unit, before(), []);
+      return;
+    }
 
     const inLiterals = this.writer.frame
       ? [undefined]
       : rewritten.map((statement) => this.editInLiteral(unit, statement, rest(statement)));
     if (inLiterals.every((edit) => edit !== undefined)) {
       this.edits.push(...inLiterals);
-      return this.surround(unit, [...before(), ...rewritten.flatMap(rest).flat().flatMap(codeComments)], []);
+      this.surround(unit, [...before(), ...rewritten.flatMap(rest).flat().flatMap(codeComments)], []);
+      return;
     }
     const parts = new Map(rewritten.map((statement) => [sentOf(statement).part?.start, sentOf(statement).part]));
     const leaving = statements.filter((statement) => parts.has(sentOf(statement).part?.start));
@@ -171,7 +175,8 @@ class Reviser {
     if ([...parts.values()].every(isInside) && leaving.length < statements.length && keepsOrder && !this.writer.frame) {
       for (const part of [...parts.values()].filter(isInside))
         this.edits.push({ ...wholeLines(this.text, part), text: '' });
-      return this.surround(unit, before(), this.calls(unit, leaving, rest));
+      this.surround(unit, before(), this.calls(unit, leaving, rest));
+      return;
     }
     this.replace(unit, statements);
   }

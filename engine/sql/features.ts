@@ -1,6 +1,6 @@
 // The parser knows PostgreSQL 18. This finds what an older server would reject.
 import type { Node } from '@pgsql/types';
-import { as, descendants, each, isEnabled, nameOf, option, strings, tagOf, type NodeOf, type NodeTag } from './ast';
+import { as, each, isEnabled, option, strings, type NodeOf, type NodeTag } from './ast';
 
 export interface Feature {
   readonly feature: string;
@@ -97,24 +97,28 @@ const NEEDS: { [Tag in NodeTag]?: (fields: NodeOf<Tag>) => Needs } = {
 
 const cache = new WeakMap<Node, { syntax?: Feature; functions: string[] }>();
 
+const NEEDS_BY_TAG = new Map(Object.entries(NEEDS) as [string, (fields: unknown) => Needs][]);
+
 function survey(node: Node): { syntax?: Feature; functions: string[] } {
   let syntax: Feature | undefined;
-  const pending: unknown[] = [node];
-  while (pending.length) {
-    const value = pending.pop();
-    if (typeof value !== 'object' || value === null || 'A_Const' in value) continue;
-    const tag = tagOf(value as Node);
-    const needs = NEEDS[tag] as ((fields: unknown) => Needs) | undefined;
-    for (const [feature, since, isUsed] of needs?.(as(value as Node, tag)) ?? []) {
-      if (isUsed && since > (syntax?.since ?? 0)) syntax = { feature, since };
+  const functions: string[] = [];
+  const pending: object[] = [node];
+  for (let value; (value = pending.pop());) {
+    if (Array.isArray(value)) {
+      for (const item of value as object[]) if (typeof item === 'object') pending.push(item);
+      continue;
     }
-    for (const child of Object.values(value)) if (typeof child === 'object') pending.push(child);
+    for (const key in value) {
+      const child = (value as Record<string, unknown>)[key];
+      if (typeof child !== 'object' || child === null || key === 'A_Const' || key === 'String') continue;
+      pending.push(child);
+      const called = key === 'FuncCall' ? strings((child as NodeOf<'FuncCall'>).funcname).join('.') : '';
+      if (FUNCTIONS.has(called)) functions.push(called);
+      for (const [feature, since, isUsed] of NEEDS_BY_TAG.get(key)?.(child) ?? [])
+        if (isUsed && since > (syntax?.since ?? 0)) syntax = { feature, since };
+    }
   }
-  const calls = descendants(node, 'FuncCall').filter(({ funcname }) => strings(funcname).length === 1);
-  return {
-    syntax,
-    functions: calls.map(({ funcname }) => nameOf(funcname).name).filter((name) => FUNCTIONS.has(name)),
-  };
+  return { syntax, functions };
 }
 
 /** What the statement uses that the version lacks. A function that the project defines itself does not count. */

@@ -32,10 +32,10 @@ export function runBlock(machine: Machine, scope: Scope, statements: readonly t.
     const run = () => runStatement(machine, scope, statement);
     const exit: Exit = isInDoubt ? guarded(machine, run) : run();
     if (exit?.kind === 'maybe') isInDoubt = true;
-    else if (exit)
-      return isInDoubt && exit.kind === 'return'
-        ? { kind: 'return', value: guarded(machine, () => void machine.settle(exit.value)) ?? new Unknown() }
-        : exit;
+    else if (isInDoubt && exit?.kind === 'return') {
+      guarded(machine, () => machine.settle(exit.value));
+      return { kind: 'return', value: new Unknown() };
+    } else if (exit) return exit;
   }
   return isInDoubt ? { kind: 'maybe' } : undefined;
 }

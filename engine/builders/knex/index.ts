@@ -30,8 +30,9 @@ function lowerSchema(lowering: Lowering, queries: KnexQueries, via: Chain, calls
       /^(create|drop|rename|refresh)(\w+?)(If(?:Not)?Exists|OrReplace)?$/.exec(call.name) ?? [];
     const keyword = subject.replace(/\B[A-Z]/g, ' $&').toUpperCase();
     const guard = condition === 'IfExists' ? 'IF EXISTS' : condition === 'IfNotExists' && 'IF NOT EXISTS';
-    const table = (callback: Value, create?: { ifNotExists: boolean; like?: Value }) =>
-      void lowerTable(lowering, queries, { name: first, schema, via, callback, create });
+    const table = (callback: Value, create?: { ifNotExists: boolean; like?: Value }): undefined => {
+      lowerTable(lowering, queries, { name: first, schema, via, callback, create });
+    };
     const methods: Record<string, () => Text | string | undefined> = {
       table: () => table(second),
       alterTable: () => table(second),
@@ -85,6 +86,8 @@ function open(lowering: Lowering) {
         if (!lowering.isTransactional) lowering.control(chain.path.toUpperCase());
         return new Unknown('result');
       }
+      // Its text is going to be sent by other means, which lowering it now stands for.
+      if (link.name === 'toQuery') return new Chain(chain.root, listener, chain.links.slice(0, -1));
       if (link.name === 'clone')
         return new Chain(
           chain.root,

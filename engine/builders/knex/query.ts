@@ -53,7 +53,10 @@ export class KnexQueries {
   private group(callback: Value): Call[] {
     const calls: Call[] = [];
     const builder = new Chain('builder', {
-      onLink: (_, link) => void (link.args && calls.push({ ...link, args: link.args })),
+      onLink: (_, link) => {
+        if (link.args) calls.push({ ...link, args: link.args });
+        return undefined;
+      },
     });
     this.machine.invoke(callback, [builder], builder);
     return calls;

@@ -105,7 +105,7 @@ export const CONSTRAINTS = {
     `CONSTRAINT ${table.constraintName('CHK', check)} CHECK (${text(field(check, 'expression'))})`,
   exclusion: (table: TableName, exclusion: Value) =>
     `CONSTRAINT ${table.constraintName('XCL', exclusion)} EXCLUDE ${text(field(exclusion, 'expression'))}`,
-  foreignKey(table: TableName, key: Value) {
+  foreignKey: (table: TableName, key: Value) => {
     const target = inSchema(optionalText(field(key, 'referencedSchema')), dotted(field(key, 'referencedTableName')));
     const head = `CONSTRAINT ${table.constraintName('FK', key)} FOREIGN KEY (${identifiers(field(key, 'columnNames'))}) REFERENCES ${target}(${identifiers(field(key, 'referencedColumnNames'))})`;
     return words(
