@@ -11,6 +11,12 @@ import { findMentions } from './generators/mentions';
 const lowerKeywords = (sql: string) =>
   sql.replace(/'[^']*'|\b[A-Z][A-Z_]+\b/g, (word) => (word.startsWith("'") ? word : word.toLowerCase()));
 
+const nameAfter = (keywords: string, sql: string) =>
+  new RegExp(
+    String.raw`\b(?:${keywords})\s+(?:(?:only|concurrently|if\s+(?:not\s+)?exists)\s+)*("?\w+"?)(\.?)`,
+    'i',
+  ).exec(sql);
+
 export interface PlanOptions {
   readonly now?: Date;
   /** The answer to a fix's question. */
@@ -27,6 +33,8 @@ export class PlanContext {
   readonly value?: string;
   private readonly quotesAll: boolean;
   private readonly qualifiesAll: boolean;
+  /** What stands between an ALTER TABLE's table and its clause. */
+  private readonly clauseGap: string;
   private readonly reserved = new Set<string>();
 
   /** `sample` is the user's own SQL, whose style is followed. */
@@ -43,12 +51,12 @@ export class PlanContext {
       lineBreak: lineBreakOf(sample.file),
       keywords: /^[a-z]{2}/.test(sample.sql) ? lowerKeywords : String,
     };
-    const tableName = /\b(?:table|on|update|from|index)\s+(?:only\s+|if\s+(?:not\s+)?exists\s+)*("?\w+"?)(\.?)/i.exec(
-      sample.sql,
-    );
+    const tableName = nameAfter('table|on|update|from', sample.sql) ?? nameAfter('index', sample.sql);
     this.quotesAll =
       tableName?.[1]?.startsWith('"') === true && quoteName(tableName[1].slice(1, -1)) === tableName[1].slice(1, -1);
     this.quotesAll ||= (sample.sql.match(/"[a-z_]+"/g)?.length ?? 0) > 1;
+    const indent = /^alter\s+table\s+(?:only\s+|if\s+exists\s+)*\S+[ \t\r]*\n([ \t]*)\w/im.exec(sample.sql)?.[1];
+    this.clauseGap = indent === undefined ? ' ' : `\n${indent}`;
     // A later migration will not have this one's search_path.
     const changesPath = simulation?.operations.some(
       ({ change }) => change.kind === 'set' && change.name === 'search_path',
@@ -69,7 +77,7 @@ export class PlanContext {
     schema === 'public' && !this.qualifiesAll ? this.name(name) : `${this.name(schema)}.${this.name(name)}`;
 
   readonly alter = (table: Relation, clause: string): string =>
-    this.sql`ALTER TABLE ${this.qualified(table)} ${clause}`;
+    this.sql`ALTER TABLE ${this.qualified(table)}${this.clauseGap}${clause}`;
 
   mentionsOf(name: string): string[] {
     return this.options.isProbe ? [] : findMentions(this.history, name);

@@ -14,7 +14,7 @@ import { messageOf } from '../errors';
 import { Folder } from '../runners/folder';
 import type { Span } from '../sql/span';
 import { didYouMean } from '../suggest';
-import { configSchema, type Config } from './config-schema';
+import { CONFIG_FORMAT, configSchema, type Config } from './config-schema';
 import type { FileSystem } from './file-system';
 import { DEFAULT_SETTINGS, type Settings } from './settings';
 import { hidesEverything } from './start-after';
@@ -153,6 +153,8 @@ export class Configuration {
         true,
       );
     } else if (issue.received === 'undefined') this.report(parent, `\`${key}\` is missing.`);
+    else if (key === 'version' && Number(issue.input) > CONFIG_FORMAT)
+      this.report(location, 'This file is for a newer Lockstep. Update to use it.');
     else {
       const choices =
         issue.type === 'picklist'

@@ -26,9 +26,10 @@ function contextFor(
   fixes: readonly Fix[],
   options: PlanOptions,
 ): PlanContext {
-  const operation =
-    fixes.flatMap((fix) => fix.replaces).at(-1) ?? simulation.operations.find(({ blocks }) => blocks.length > 0);
-  return new PlanContext(history, { sql: operation?.site.parsed.text ?? '', file: source.text }, simulation, options);
+  const replaced = fixes.flatMap((fix) => fix.replaces);
+  const samples = replaced.length ? replaced : simulation.operations.filter(({ blocks }) => blocks.length > 0);
+  const sql = [...new Set(samples.map(({ site }) => site.parsed.text))].join('\n');
+  return new PlanContext(history, { sql, file: source.text }, simulation, options);
 }
 
 function plan(analysis: Analysis, fix: Fix, context: PlanContext): Planned {

@@ -10,6 +10,8 @@ interface Segment {
   readonly literal?: Span;
 }
 
+/** A string of more pieces than this forgets their places, and its findings go on the call that sends it. */
+const MAX_SEGMENTS = 10_000;
 const ESCAPE = /\\(?:\r\n|u\{[\da-f]+\}|u[\da-f]{4}|x[\da-f]{2}|[^])|\r\n/gi;
 
 /** A string value that remembers where each of its characters is written. */
@@ -49,9 +51,11 @@ export class Text {
     const texts = parts
       .flatMap((part, index) => (index > 0 && separator ? [separator, part] : [part]))
       .map((part) => (typeof part === 'string' ? Text.at(part, undefined) : part));
+    const value = texts.map((text) => text.value).join('');
+    const segments = texts.flatMap((text) => text.segments);
     return new Text(
-      texts.map(({ value }) => value).join(''),
-      texts.flatMap(({ segments }) => segments),
+      value,
+      segments.length > MAX_SEGMENTS ? [{ length: value.length }] : segments,
       texts.every(({ isKnown }) => isKnown),
     );
   }

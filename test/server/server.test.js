@@ -1,0 +1,161 @@
+// The server over a real LSP connection, on files on disk.
+import path from 'node:path';
+import { PassThrough } from 'node:stream';
+import { pathToFileURL } from 'node:url';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import {
+  createConnection,
+  createProtocolConnection,
+  StreamMessageReader,
+  StreamMessageWriter,
+} from 'vscode-languageserver/node';
+import { Project } from '../../server/project';
+import { serve } from '../../server/server';
+import { findingsIn } from '../support/cli';
+import { readFiles, temporaryDirectory, writeFiles } from '../support/on-disk';
+import { HISTORY, MIGRATION } from '../support/project';
+import { SCHEMA } from '../support/schema';
+
+const NOT_NULL = "SET lock_timeout = '1s';\nALTER TABLE users ALTER name SET NOT NULL;\n";
+const WIDEN = "SET lock_timeout = '1s';\nALTER TABLE users ALTER email TYPE text;\n";
+const AT_CLAUSE = { line: 1, character: 20 };
+const capabilities = {
+  workspace: { didChangeWatchedFiles: { dynamicRegistration: true } },
+  textDocument: { codeAction: { resolveSupport: { properties: ['edit'] } } },
+};
+
+async function startServer(files, folders = ['.']) {
+  const root = temporaryDirectory(files);
+  const [toServer, toClient] = [new PassThrough(), new PassThrough()];
+  serve(
+    createConnection(new StreamMessageReader(toServer), new StreamMessageWriter(toClient)),
+    new Project(path.resolve('.')),
+  );
+  const client = createProtocolConnection(new StreamMessageReader(toClient), new StreamMessageWriter(toServer));
+  onTestFinished(() => client.dispose());
+  const published = new Map();
+  client.onNotification('textDocument/publishDiagnostics', ({ uri, diagnostics }) => published.set(uri, diagnostics));
+  client.onRequest(() => null);
+  client.listen();
+  const uriOf = (name) => pathToFileURL(path.join(root, name)).href;
+  const workspaceFolders = folders.map((name) => ({ name, uri: uriOf(name) }));
+  await client.sendRequest('initialize', { processId: null, capabilities, workspaceFolders });
+  await client.sendNotification('initialized', {});
+  let version = 0;
+  return {
+    root,
+    uriOf,
+    published,
+    client,
+    open: (name, uri = uriOf(name)) =>
+      client.sendNotification('textDocument/didOpen', {
+        textDocument: { uri, languageId: 'sql', version: ++version, text: readFiles(root)[name] },
+      }),
+    type: (name, text) =>
+      client.sendNotification('textDocument/didChange', {
+        textDocument: { uri: uriOf(name), version: ++version },
+        contentChanges: [{ text }],
+      }),
+    save(name, text) {
+      writeFiles(root, { [name]: text });
+      return client.sendNotification('workspace/didChangeWatchedFiles', { changes: [{ uri: uriOf(name), type: 2 }] });
+    },
+    ask: (method, name, params) =>
+      client.sendRequest(`textDocument/${method}`, { textDocument: { uri: uriOf(name) }, ...params }),
+    shows: (name, rules) =>
+      vi.waitFor(() => expect(published.get(uriOf(name))?.map(({ code }) => code)).toEqual(rules), 10_000),
+  };
+}
+
+async function editing(sql) {
+  const server = await startServer({ [HISTORY]: SCHEMA, [MIGRATION]: sql });
+  await server.open(MIGRATION);
+  return server;
+}
+
+const actionsIn = (server, context = {}) =>
+  server.ask('codeAction', MIGRATION, {
+    range: { start: AT_CLAUSE, end: AT_CLAUSE },
+    context: { diagnostics: [], ...context },
+  });
+
+test('it says what the command line says, and links to the rule', async () => {
+  const server = await editing(NOT_NULL);
+  await server.shows(MIGRATION, ['set-not-null']);
+  const [{ message, line, column }] = await findingsIn(server.root, MIGRATION);
+  expect(server.published.get(server.uriOf(MIGRATION))[0]).toMatchObject({
+    message,
+    range: { start: { line: line - 1, character: column - 1 } },
+    codeDescription: { href: expect.stringMatching(/set-not-null\.md$/) },
+  });
+});
+
+test('a fix is one edit, which never overwrites', async () => {
+  const server = await editing(NOT_NULL);
+  const { edit } = await server.client.sendRequest('codeAction/resolve', (await actionsIn(server))[0]);
+  expect(edit.documentChanges).toContainEqual(
+    expect.objectContaining({ kind: 'create', options: { overwrite: false } }),
+  );
+  expect(edit.documentChanges.map(({ textDocument }) => textDocument)).toContainEqual({
+    uri: server.uriOf(MIGRATION),
+    version: 1,
+  });
+});
+
+test('a fix offered for an older version is refused', async () => {
+  const server = await editing(NOT_NULL);
+  const [action] = await actionsIn(server);
+  await server.type(MIGRATION, `\n${NOT_NULL}`);
+  await expect(server.client.sendRequest('codeAction/resolve', action)).rejects.toThrow(/has changed/);
+});
+
+test('"Fix all" runs on save only when it is named', async () => {
+  const server = await editing(NOT_NULL);
+  expect(await actionsIn(server, { only: ['source.fixAll'], triggerKind: 2 })).toEqual([]);
+  expect(await actionsIn(server, { only: ['source.fixAll.lockstep'], triggerKind: 2 })).toHaveLength(1);
+});
+
+test('changes to history, saved or not, and to the configuration refresh open files', async () => {
+  const server = await editing(WIDEN);
+  await server.shows(MIGRATION, []);
+  await server.save(HISTORY, SCHEMA.replace('varchar(100)', 'int'));
+  await server.shows(MIGRATION, ['change-column-type']);
+  await server.open(HISTORY);
+  await server.type(HISTORY, SCHEMA);
+  await server.shows(MIGRATION, []);
+  await server.type(MIGRATION, NOT_NULL);
+  await server.shows(MIGRATION, ['set-not-null']);
+  await server.save('lockstep.config.json', '{ "smallTables": ["users"] }');
+  await server.shows(MIGRATION, []);
+  await server.save('lockstep.config.json', '{ "smallTable": ["users"] }');
+  await server.shows(MIGRATION, ['set-not-null']);
+  expect(server.published.get(server.uriOf('lockstep.config.json'))[0].message).toContain('smallTables');
+});
+
+test('hints and hovers tell of locks, and hints can be switched off', async () => {
+  const server = await editing(NOT_NULL);
+  const hints = () =>
+    server.ask('inlayHint', MIGRATION, { range: { start: { line: 0, character: 0 }, end: { line: 9, character: 0 } } });
+  expect(await hints()).toMatchObject([{ label: 'blocks reads and writes · scans users', position: { line: 1 } }]);
+  expect((await server.ask('hover', MIGRATION, { position: AT_CLAUSE })).contents.value).toContain('ACCESS EXCLUSIVE');
+  await server.client.sendNotification('workspace/didChangeConfiguration', {
+    settings: { lockstep: { inlayHints: false } },
+  });
+  expect(await hints()).toEqual([]);
+});
+
+test('"Check All" covers every root', async () => {
+  const server = await startServer(
+    { [`a/${MIGRATION}`]: NOT_NULL, [`b/${MIGRATION}`]: NOT_NULL, [`c/${MIGRATION}`]: NOT_NULL },
+    ['a', 'b'],
+  );
+  expect(await server.client.sendRequest('lockstep/checkAll', {})).toEqual({ files: 2, findings: 2 });
+  await server.shows(`b/${MIGRATION}`, ['set-not-null']);
+});
+
+test('a URI keeps the spelling that the client gave it, as with the drive letters of Windows', async () => {
+  const server = await startServer({ [HISTORY]: SCHEMA, [MIGRATION]: NOT_NULL });
+  const uri = server.uriOf(MIGRATION).replace('002_', '002%5f');
+  await server.open(MIGRATION, uri);
+  await vi.waitFor(() => expect([...server.published.keys()]).toEqual([uri]), 10_000);
+});
