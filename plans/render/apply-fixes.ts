@@ -34,6 +34,8 @@ function contextFor(
 
 function plan(analysis: Analysis, fix: Fix, context: PlanContext): Planned {
   if (analysis.source.direction === 'down') throw new UserError('A down migration cannot be split into later steps.');
+  if (analysis.simulation.problems.some(({ kind, message }) => kind === 'syntax' && message.startsWith('unterminated')))
+    throw new UserError('A quote or comment is left open, so it is unclear where statements end. Close it first.');
   const covered = new Set(fix.replaces);
   const isPartOfBlock = fix.replaces.some(
     ({ site }) =>

@@ -47,7 +47,7 @@ test('comments, keyword case, quoting and line endings survive', () => {
     '/* index */',
     '\tadd ',
     'not valid',
-    'validate constraint users_age_check',
+    'validate constraint "users_age_check"',
     'concurrently',
   ])
     expect(all).toContain(part);
@@ -109,4 +109,9 @@ test('new code files follow the module and quote style', () => {
   const { path } = project.history.migrations.at(-1);
   expect(path).toMatch(/20240102000001_\w+\.cjs$/);
   expect(project.files.read(path)).toMatch(/exports\.up = [^]*\n {4}await knex\.raw\("[^]*exports\.down/);
+});
+
+test('a half-typed statement does not stop a fix, but an open comment does', () => {
+  expect(fixed(`${NOT_NULL}ALTER TABLE teams ADD;`).declined).toEqual([]);
+  expect(fixed(`${NOT_NULL}C/*REATE\nCREATE INDEX ON users (age);`).declined[0]).toContain('left open');
 });
