@@ -1,8 +1,9 @@
 // What users install, tried outside the checkout. `npm run package` must have run.
-import { execFileSync, execSync, spawnSync } from 'node:child_process';
+import { exec, execFileSync, execSync, spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { promisify } from 'node:util';
 import AdmZip from 'adm-zip';
 import { expect, test } from 'vitest';
 import { readFiles, temporaryDirectory } from '../support/on-disk';
@@ -31,14 +32,14 @@ test.each([
   ['a git URL', () => `git+${pathToFileURL(repository()).href}`],
 ])(
   'the command works when installed from %s',
-  (_, source) => {
+  async (_, source) => {
     const root = temporaryDirectory({
       'package.json': '{}',
       [HISTORY]: SCHEMA,
       [MIGRATION]: 'ALTER TABLE users ALTER name SET NOT NULL;',
       'knex/migrations/001_index.ts': "export const up = (knex) => knex.raw('CREATE INDEX ON users (name)');",
     });
-    run(`npm install --prefer-offline --no-audit --no-fund "${source()}"`, root);
+    await promisify(exec)(`npm install --prefer-offline --no-audit --no-fund "${source()}"`, { cwd: root });
     const lockstep = (args) => spawnSync(`npx --no lockstep ${args}`, { cwd: root, shell: true, encoding: 'utf8' });
     expect(lockstep('check')).toMatchObject({
       status: 1,

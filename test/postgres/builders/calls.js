@@ -53,7 +53,7 @@ const knexTable = lines(String.raw`
   t.unique(['login', 'age'], { indexName: 'pair', deferrable: 'deferred' })
   t.unique('login', { predicate: knex.whereRaw('age > 3') })
   t.foreign('id', 'named').references('teams.id').onUpdate('CASCADE').deferrable('immediate')
-  t.check('age >= balance', [], 'sensible')
+  t.check('age >= 0', [], 'sensible')
   t.dropIndex('name'); t.dropUnique('email'); t.dropForeign('team_id'); t.dropChecks('adult')
   t.dropForeignIfExists('login'); t.comment('people')
   t.dropPrimary(); t.primary(['id', 'login'])`).map((body) => `knex.schema.alterTable('users', (t) => { ${body} })`);
