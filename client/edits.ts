@@ -1,6 +1,7 @@
 // Previews, applies and saves the edits that the server proposes.
 import * as vscode from 'vscode';
 import { CLIENT_COMMANDS, type FixReference, type Proposal } from '../server/protocol';
+import { save, saveWrittenFiles } from './saving';
 import { asPlainText, type Server } from './server';
 
 const PREVIEW_SCHEME = 'lockstep-preview';
@@ -9,11 +10,6 @@ export interface Edits {
   apply(proposal: Pick<Proposal, 'edit' | 'uris'>): Promise<void>;
   /** Shows the diff and asks first. */
   review(proposal: Proposal, title: string): Promise<void>;
-}
-
-/** One by one: saving all at once straight after an edit can leave a new file empty. */
-async function save(uris: readonly string[]): Promise<void> {
-  for (const uri of uris) await (await vscode.workspace.openTextDocument(vscode.Uri.parse(uri))).save();
 }
 
 export function registerEdits(server: Server): Edits {
@@ -51,7 +47,7 @@ export function registerEdits(server: Server): Edits {
     if (shown) await vscode.window.showTextDocument(vscode.Uri.parse(shown));
   };
 
-  server.command(CLIENT_COMMANDS.save, save);
+  server.command(CLIENT_COMMANDS.save, saveWrittenFiles);
   server.command(
     CLIENT_COMMANDS.explain,
     (reason: string) => void vscode.window.showWarningMessage(asPlainText(reason)),

@@ -4,6 +4,7 @@ import type { InitializationOptions } from '../server/protocol';
 import { registerCheckAll } from './check-all';
 import { registerEdits } from './edits';
 import { registerGenerators } from './generators';
+import { rememberWrittenFiles } from './saving';
 import { Server } from './server';
 import { registerStatus } from './status';
 import { registerTimeline } from './timeline';
@@ -23,7 +24,7 @@ export async function activate(context: vscode.ExtensionContext): Promise<void> 
     'lockstep',
     'Lockstep',
     { module: context.asAbsolutePath('dist/cli.cjs'), args: ['lsp'], transport: TransportKind.stdio },
-    { documentSelector: DOCUMENTS, initializationOptions },
+    { documentSelector: DOCUMENTS, initializationOptions, middleware: { resolveCodeAction: rememberWrittenFiles } },
   );
   const server = new Server(client, context);
   const edits = registerEdits(server);

@@ -122,7 +122,6 @@ export class CodeActions {
     }
   }
 
-  /** A new file stays empty on disk until it is saved, and a runner would record it as applied. */
   private withEdit(action: CodeAction, changes: readonly FileChange[]): CodeAction {
     const saves = this.client.hasCommands && changes.length > 1;
     const command = saves

@@ -56,7 +56,10 @@ export function workspaceEdit(project: Project, changes: readonly FileChange[]):
     };
     return change.kind === 'create' ? [{ kind: 'create', uri, options: { overwrite: false } }, edit] : [edit];
   });
-  return { documentChanges };
+  // VS Code undoes text edits together only if no file operation stands between them.
+  const rank = (change: (typeof documentChanges)[number]) =>
+    'kind' in change ? (change.kind === 'create' ? 0 : 2) : 1;
+  return { documentChanges: documentChanges.sort((a, b) => rank(a) - rank(b)) };
 }
 
 export const writtenUris = (project: Project, changes: readonly FileChange[]): string[] =>

@@ -5,6 +5,7 @@ import {
   DidChangeWatchedFilesNotification,
   TextDocuments,
   TextDocumentSyncKind,
+  WatchKind,
   type ClientCapabilities,
   type Connection,
   type WorkspaceFolder,
@@ -24,8 +25,11 @@ const WATCHED = [
   '**/*.{sql,psql,pgsql,conf,toml,yml,yaml,json,js,cjs,mjs,ts,cts,mts}',
   '**/{.sequelizerc,.gmrc,.tool-versions}',
 ];
-/** A deleted directory is reported under its own name, not under those of its files. */
-const WATCHED_FOR_DELETION = { globPattern: '**', kind: 4 };
+/** A directory that comes or goes whole is reported under its own name, not under those of its files. */
+const WATCHED_DIRECTORIES = [
+  { globPattern: '**', kind: WatchKind.Delete },
+  { globPattern: '**/*{migrat,Migrat,drizzle}*/*', kind: WatchKind.Create },
+];
 
 const pathsOf = (folders: readonly Pick<WorkspaceFolder, 'uri'>[]) => folders.flatMap(({ uri }) => pathOf(uri) ?? []);
 
@@ -61,7 +65,7 @@ export function serve(connection: Connection, project: Project): void {
     };
   });
   connection.onInitialized(() => {
-    const watchers = [...WATCHED.map((globPattern) => ({ globPattern })), WATCHED_FOR_DELETION];
+    const watchers = [...WATCHED.map((globPattern) => ({ globPattern })), ...WATCHED_DIRECTORIES];
     if (canWatch())
       connection.client.register(DidChangeWatchedFilesNotification.type, { watchers }).catch(() => undefined);
     if (!client.capabilities.workspace?.workspaceFolders) return;

@@ -43,7 +43,7 @@ async function applyAction(document, rule, title, kind) {
     title.test(candidate.title),
   );
   assert.ok(await vscode.workspace.applyEdit(action.edit));
-  if (action.command) await run(action.command.command, ...action.command.arguments);
+  if (action.command) await run(action.command.command, ...(action.command.arguments ?? []));
 }
 
 describe('Lockstep in VS Code', () => {

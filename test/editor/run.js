@@ -21,6 +21,8 @@ function codeServerShim() {
 try {
   new AdmZip('lockstep.vsix').extractAllTo(inScratch('vsix'));
   fs.cpSync('examples', inScratch('examples'), { recursive: true });
+  // On Linux, VS Code may never watch the inner of two directories that are made at once.
+  fs.mkdirSync(inScratch('examples', 'sql', 'history', 'migrations'), { recursive: true });
   const workspace = inScratch('examples', 'both.code-workspace');
   fs.writeFileSync(
     workspace,

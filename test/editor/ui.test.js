@@ -101,10 +101,10 @@ test('squiggle, quick fix, new file, and one undo', async () => {
   await expect.poll(() => read(file)).toContain('NOT VALID');
   await expect.poll(squiggles).toBe(0);
   await shot('3-fixed');
+  expect(await page.locator('.notifications-toasts').allInnerTexts()).not.toContainEqual(expect.stringMatching(/\w/));
 
   await clickWord('CONSTRAINT');
   await page.keyboard.press('Control+z');
-  await page.getByRole('button', { name: /Undo in \d Files/ }).click();
   await expect.poll(() => list('migrations')).not.toContain(created);
   await expect.poll(squiggles).toBe(1);
   await page.keyboard.press('Control+s');
