@@ -15,13 +15,13 @@ export const MAX_INDEX_KEYS = 3;
 export const indexIn = (context: PlanContext, table: Relation, name: string): string =>
   context.qualified({ schema: table.schema, name });
 
-export function createIndexSql(context: PlanContext, table: Relation, index: Index, modifiers = '', only = ''): string {
+function createIndexSql(context: PlanContext, table: Relation, index: Index, modifiers = '', only = ''): string {
   const { sql } = context;
   return sql`CREATE ${index.isUnique ? sql`UNIQUE ` : ''}INDEX ${modifiers}${context.name(index.name)} ON ${only}${context.qualified(table)} ${index.definition}`;
 }
 
 /** IF NOT EXISTS accepts the invalid index that a failed build leaves. This step does not. */
-export function requireValid(context: PlanContext, table: Relation, name: string): Step {
+function requireValid(context: PlanContext, table: Relation, name: string): Step {
   const { sql, version } = context;
   const index = indexIn(context, table, name);
   const remedy = version >= 12 ? `Run REINDEX INDEX CONCURRENTLY ${index}` : 'Drop it and build it concurrently';

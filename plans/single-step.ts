@@ -23,7 +23,7 @@ function oneStep(
 }
 
 /** The operations of one statement. */
-export const wholeStatement = (operation: Operation, all: readonly Operation[]): Operation[] =>
+const wholeStatement = (operation: Operation, all: readonly Operation[]): Operation[] =>
   all.filter((other) => other.site.statement === operation.site.statement);
 
 export function runLater(operation: Operation, all: readonly Operation[], kind: StepKind, title: string): Fix {

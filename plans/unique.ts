@@ -54,7 +54,7 @@ export function requireKeyColumns(
 }
 
 /** Interleaves sequences of the same shape, so that they share migrations. */
-export function inParallel(sequences: readonly (readonly Step[])[]): Step[] {
+function inParallel(sequences: readonly (readonly Step[])[]): Step[] {
   const length = Math.max(0, ...sequences.map((steps) => steps.length));
   return Array.from({ length }, (_, position) => sequences.flatMap((steps) => steps[position] ?? [])).flat();
 }

@@ -15,7 +15,7 @@ export interface ClauseComments {
 }
 
 /** A comment on a clause's last line belongs to it; any other belongs to the clause below. */
-export function clauseComments(parsed: ParsedStatement, clause: Span): ClauseComments {
+function clauseComments(parsed: ParsedStatement, clause: Span): ClauseComments {
   const { text } = parsed;
   const clauses = clausesOf(parsed);
   const position = clauses.indexOf(clause);

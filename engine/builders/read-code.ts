@@ -156,7 +156,6 @@ class Reader implements Lowering {
     const anchors = isControl && text.value === 'BEGIN' ? [] : machine.anchors.filter(isInEntry);
     const innermost = anchors.at(-1)?.node;
     this.sent.push({
-      ...options,
       sql: text,
       text: text.value,
       locate: (span) => text.locate(span) ?? place,
@@ -165,6 +164,7 @@ class Reader implements Lowering {
       guards: machine.guards,
       repeats: machine.openLoops > 0,
       isControl,
+      ...options,
     });
   }
 
@@ -210,9 +210,9 @@ export function readCode(source: Source, catalog: Catalog, reading: Reading): Co
     .toSorted((a, b) => Number(a.isQueued ?? false) - Number(b.isQueued ?? false))
     .flatMap((passage, query) =>
       readStatements(passage, { start: 0, end: passage.text.length }, () => query).map((statement): Statement => ({
-        ...statement,
         isGuarded: passage.guards > 0 && !passage.isControl,
         repeats: passage.repeats,
+        ...statement,
       })),
     );
   const comments = file?.comments ?? [];

@@ -7,7 +7,7 @@ import { as, conjuncts, descendants, isNullLiteral, literalOf, nameOf, strings, 
 import type { Session } from './session';
 
 /** More rows than this in one statement is no longer a batch. */
-export const MAX_BATCH_ROWS = 100_000;
+const MAX_BATCH_ROWS = 100_000;
 
 const AGGREGATES = /^(?:count|sum|avg|min|max|bool_\w+|\w+_agg)$/;
 

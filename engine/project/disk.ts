@@ -4,7 +4,7 @@ import { UserError } from '../errors';
 import { decode } from './encoding';
 import type { FileSystem } from './file-system';
 
-export const MAX_FILE_MEGABYTES = 64;
+const MAX_FILE_MEGABYTES = 64;
 
 const isAbsent = (error: unknown) => ['ENOENT', 'ENOTDIR'].includes((error as NodeJS.ErrnoException).code ?? '');
 

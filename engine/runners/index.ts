@@ -20,7 +20,7 @@ import { sqlx } from './sql/sqlx';
 import { supabase } from './sql/supabase';
 
 /** In the order of detection: the more telling a runner's signs, the earlier it stands. */
-export const RUNNERS: readonly Runner[] = [
+const RUNNERS: readonly Runner[] = [
   goose,
   dbmate,
   graphileMigrate,

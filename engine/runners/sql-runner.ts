@@ -39,7 +39,7 @@ export interface SqlFormat extends Pick<Runner, Inherited>, Partial<Pick<Runner,
   register?(writing: Writing, placement: Placement): FileChange[];
 }
 
-export const wholeText = (text: string): Span => ({ start: 0, end: text.length });
+const wholeText = (text: string): Span => ({ start: 0, end: text.length });
 
 export const readAs = (queryOf: (piece: Piece) => number) => (source: Source, part: Span) =>
   readStatements(wholeFile(source.text), part, queryOf);
@@ -124,11 +124,17 @@ export function defineSqlRunner(format: SqlFormat): Runner {
     hasStandaloneDown: true,
     list:
       format.list ??
-      ((folder) =>
-        folder
+      ((folder) => {
+        // A runner that keeps each migration in a directory passes over loose files.
+        const isNested = format.ending?.startsWith('/') === true && folder.uses(format.ending);
+        return folder
           .candidates()
-          .filter(({ name, ending }) => isSqlFile(ending) && (format.names?.test(name) ?? true))
-          .sort((a, b) => scheme.order(a.name, b.name))),
+          .filter(
+            ({ name, ending }) =>
+              (isNested ? ending === format.ending : isSqlFile(ending)) && (format.names?.test(name) ?? true),
+          )
+          .sort((a, b) => scheme.order(a.name, b.name));
+      }),
     read(source) {
       const part = partOf(source);
       const statements = part ? (format.statements ?? asOneQuery)(source, part) : [];

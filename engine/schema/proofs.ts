@@ -35,7 +35,7 @@ export const provesNotNull = (table: Relation, column: string): boolean =>
   named(table.columns, column)?.notNull === true || factsOf(table).some((fact) => impliesNotNull(fact, column));
 
 /** What a condition says of a column, in terms of literals. `=` lists the alternatives, `<>` the exclusions. */
-export function comparisonsOf(condition: Node, column: string): Comparison[] {
+function comparisonsOf(condition: Node, column: string): Comparison[] {
   const { kind, name, lexpr, rexpr } = as(condition, 'A_Expr') ?? {};
   const operator = strings(name)[0] ?? '';
   const isColumn = (node: Node | undefined) => columnOf(withoutCasts(node)) === column;

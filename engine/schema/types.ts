@@ -33,7 +33,7 @@ const isSameBase = (a: ColumnType, b: ColumnType) => a.isArray === b.isArray && 
 export const isSameType = (a: ColumnType, b: ColumnType): boolean =>
   isSameBase(a, b) && a.modifiers.join() === b.modifiers.join();
 
-export const isKnownType = (type: ColumnType): boolean => type.id !== undefined || BUILT_IN.has(type.name);
+const isKnownType = (type: ColumnType): boolean => type.id !== undefined || BUILT_IN.has(type.name);
 
 export const isStringType = (type: ColumnType): boolean =>
   !type.isArray && type.id === undefined && STRINGS.has(type.name);
@@ -110,7 +110,7 @@ function modifiersOnlyWiden(name: string, from: readonly string[], to: readonly 
   }
 }
 
-export const changesTimeZoneAwareness = (from: ColumnType, to: ColumnType): boolean =>
+const changesTimeZoneAwareness = (from: ColumnType, to: ColumnType): boolean =>
   !from.isArray && !to.isArray && [from.name, to.name].sort().join() === 'timestamp,timestamptz';
 
 /** Whether the stored bytes stay as they are. Between timestamp types they do only under UTC, from 12. */

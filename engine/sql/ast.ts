@@ -71,7 +71,7 @@ export function withoutCasts(node: Node | undefined): Node | undefined {
   return inner;
 }
 
-export function constantText(constant: A_Const): string | undefined {
+function constantText(constant: A_Const): string | undefined {
   if (constant.ival) return String(constant.ival.ival ?? 0);
   if (constant.boolval) return String(constant.boolval.boolval ?? false);
   return constant.fval?.fval ?? (constant.sval && (constant.sval.sval ?? ''));

@@ -40,7 +40,12 @@ function reportsOf(rule: Rule, context: RuleContext): readonly (Report & { span:
     if (rule.on && !rule.on.includes(operation.change.kind)) continue;
     const result = rule.check(operation, context);
     for (const report of !result ? [] : 'message' in result ? [result] : result)
-      reports.push({ ...report, span: report.span ?? operation.span });
+      reports.push({
+        message: report.message,
+        related: report.related,
+        fixes: report.fixes,
+        span: report.span ?? operation.span,
+      });
   }
   return reports;
 }

@@ -90,3 +90,8 @@ test('a broken journal costs one fault, and the files are still checked', () => 
   ]);
   expect(findings.map(({ rule }) => rule)).toContain('create-index');
 });
+
+test('a loose file among the directories of Diesel is no part of history', () => {
+  const { project } = laidOut('diesel', SCHEMA, '', '', { 'migrations/data_fix.sql': 'DROP TABLE users;' });
+  expect(project.history.migrations).toHaveLength(2);
+});

@@ -23,7 +23,7 @@ CREATE TABLE events_b PARTITION OF events FOR VALUES FROM (100) TO (200);
 CREATE TABLE events_c (id bigint NOT NULL, day int NOT NULL, team_id bigint, note text);
 `;
 
-export const ROW_COUNT = 3000;
+const ROW_COUNT = 3000;
 
 export const rows = (count = ROW_COUNT) => `
 INSERT INTO teams SELECT n, 'team ' || n FROM generate_series(1, ${Math.min(count, ROW_COUNT)}) n;

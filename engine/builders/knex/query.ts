@@ -10,7 +10,7 @@ const JOIN = /^(?:inner|left|leftOuter)?join$/i;
 const HARMLESS =
   /^(?:|from|table|into|select|columns?|distinct|first|pluck|count\w*|min|max|sum|avg|as|withSchema|limit|offset|orderBy\w*|groupBy\w*|returning|transacting|timeout|clone|debug|forUpdate|update|insert|del|delete|truncate|increment|decrement|onConflict|ignore|merge|queryBuilder)$/;
 
-export function aliased(name: Value): string {
+function aliased(name: Value): string {
   const [alias, table] = entriesOf(name)[0] ?? [];
   if (alias !== undefined) return `${dotted(table)} AS ${dotted(alias)}`;
   return text(name).split(/ as /i).map(dotted).join(' AS ');

@@ -8,8 +8,7 @@ import { schemaOf } from '../support/snapshot';
 import { watchForStalls } from '../support/watch';
 
 /** Roles belong to the whole server, and other test files may be creating this one too. */
-export const APP_ROLE =
-  'DO $$ BEGIN CREATE ROLE app; EXCEPTION WHEN duplicate_object OR unique_violation THEN NULL; END $$;';
+const APP_ROLE = 'DO $$ BEGIN CREATE ROLE app; EXCEPTION WHEN duplicate_object OR unique_violation THEN NULL; END $$;';
 
 export async function generated(major, schema, data, id, answers) {
   const files = {

@@ -29,7 +29,7 @@ export async function countersOf(client, relations) {
   return new Map(rows.map(({ oid, file, read }) => [oid, { file, read: Number(read) }]));
 }
 
-export async function locksOf(client, relations) {
+async function locksOf(client, relations) {
   const { rows } = await client.query(
     `SELECT relation, array_agg(mode) AS modes FROM pg_locks WHERE pid = pg_backend_pid() AND relation = ANY ($1) GROUP BY 1`,
     [[...relations.keys()]],
@@ -39,7 +39,7 @@ export async function locksOf(client, relations) {
   );
 }
 
-export function workBetween(before, after, relations) {
+function workBetween(before, after, relations) {
   const work = {};
   for (const [oid, { name, kind }] of relations) {
     const isScanned = after.get(oid).read - before.get(oid).read >= SCAN_ROWS;
