@@ -77,3 +77,8 @@ test.each([
   expect(await lockstep(root, `generate ${args}`)).toMatchObject({ status: 2, err: expect.stringContaining(cause) });
   expect(readFiles(root)).toEqual(before);
 });
+
+test('the example that `npm start` shows is fixed as plain SQL', async () => {
+  const { out } = await lockstep(path.resolve('examples'), 'fix --dry-run sql/migrations/002_require_email.sql');
+  expect(out).toMatch(/003_require_users_email.sql\n@@.*\n\+-- Scans users/);
+});
