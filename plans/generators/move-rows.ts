@@ -132,7 +132,7 @@ export function moveRows(context: PlanContext, move: TableMove, takesName: boole
     `drop old ${source.name}`,
   ];
   const retired = { ...source, name: context.freshName(catalog, source, [], 'old') };
-  const live = { ...source, ...(takesName ? {} : target) };
+  const live = { ...source, ...(takesName ? {} : target), partitionKey: existing?.partitionKey };
   const forward = mirror(context, move, source, target, key, columns, start);
   const backward = mirror(context, move, live, retired, key, columns, cutover);
   const brief = (label: string, statement: string, more?: Partial<Step>): Step => ({

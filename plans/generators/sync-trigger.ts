@@ -40,18 +40,20 @@ export function syncTrigger(
   const on = context.qualified(table);
   const rights = runsAsOwner ? sql` SECURITY DEFINER SET search_path FROM CURRENT` : '';
   const createTrigger = sql`CREATE TRIGGER ${trigger} ${events} ON ${on} FOR EACH ROW EXECUTE ${context.version >= 11 ? sql`FUNCTION` : sql`PROCEDURE`} ${routine}`;
-  const [dropTrigger, dropRoutine] = [
-    sql`DROP TRIGGER IF EXISTS ${trigger} ON ${on}`,
-    sql`DROP FUNCTION IF EXISTS ${routine}`,
-  ];
+  const plainDrop = sql`DROP TRIGGER IF EXISTS ${trigger} ON ${on}`;
+  // DROP TRIGGER locks partitions before their parent and queries do the opposite, which deadlocks.
+  const parentFirst = [sql`BEGIN`, sql`  LOCK TABLE ${on} IN ACCESS EXCLUSIVE MODE;`, `  ${plainDrop};`, sql`END`];
+  const dropTrigger = table.partitionKey ? sql`DO ${dollarQuote(body(parentFirst))}` : plainDrop;
+  const accepts = table.partitionKey && ['lock-table'];
+  const dropRoutine = sql`DROP FUNCTION IF EXISTS ${routine}`;
   const createRoutine = sql`CREATE OR REPLACE FUNCTION ${routine} RETURNS trigger LANGUAGE plpgsql${rights} AS ${dollarQuote(body(lines))}`;
   return {
     create: [
       { kind: 'brief', label, sql: createRoutine, undo: dropRoutine },
-      { kind: 'brief', label, sql: createTrigger, repeatable: `${dropTrigger};\n${createTrigger}`, undo: dropTrigger },
+      { kind: 'brief', label, sql: createTrigger, repeatable: `${plainDrop};\n${createTrigger}`, undo: dropTrigger },
     ],
     drop: [
-      { kind: 'brief', label, sql: dropTrigger, undo: isRestorable ? createTrigger : undefined },
+      { kind: 'brief', label, sql: dropTrigger, undo: isRestorable ? createTrigger : undefined, accepts },
       { kind: 'brief', label, sql: dropRoutine, undo: isRestorable ? createRoutine : undefined },
     ],
   };

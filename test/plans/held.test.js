@@ -30,3 +30,13 @@ test.each([
 ])('a step that cannot be read is refused with its cause (%#)', (text, cause) => {
   expect(() => holding(text).promote()).toThrow(cause);
 });
+
+test('a trigger on a partitioned table is dropped only once the parent is locked', () => {
+  const project = new TestProject({
+    [HISTORY]: `CREATE TABLE logs (id bigint PRIMARY KEY);
+      CREATE TABLE parted (id bigint PRIMARY KEY) PARTITION BY RANGE (id); CREATE TABLE rest PARTITION OF parted DEFAULT;`,
+  }).generate('move-table', { table: 'logs', target: 'parted', 'final-name': 'old' });
+  expect(project.files.read(project.held.at(-1).path)).toMatch(
+    /LOCK TABLE logs IN ACCESS EXCLUSIVE MODE;\s+DROP TRIGGER/,
+  );
+});
