@@ -9,6 +9,7 @@ import { dropConstraint, leavesOf } from './constraint';
 import type { PlanContext } from './context';
 import { buildIndex } from './index-build';
 import { notNull } from './not-null';
+import { lockParentFirst } from './parent-first';
 import type { Step } from './plan';
 
 export interface UniqueOptions {
@@ -94,10 +95,17 @@ export function uniqueViaIndex(
     ),
     undo: dropConstraint(context, table, name),
   };
+  const lock: Step = {
+    kind: 'brief',
+    label: `add ${name}`,
+    sql: lockParentFirst(context, table),
+    accepts: ['lock-table'],
+  };
   return [
     ...required.slice(0, firstScan),
     ...parts.flatMap(({ build }) => build),
     ...required.slice(firstScan),
+    ...(table.partitionKey ? [lock] : []),
     ...(options.retire ?? []),
     ...parts.map(({ adopt }) => adopt),
     ...(table.partitionKey ? [onParent] : []),

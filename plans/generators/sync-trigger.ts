@@ -2,6 +2,7 @@ import type { Catalog } from '../../engine/schema/catalog';
 import type { Relation } from '../../engine/schema/model';
 import { dollarQuote, truncateName } from '../../engine/sql/identifiers';
 import { body, type PlanContext } from '../context';
+import { lockParentFirst } from '../parent-first';
 import type { Step } from '../plan';
 
 export interface SyncTrigger {
@@ -41,9 +42,8 @@ export function syncTrigger(
   const rights = runsAsOwner ? sql` SECURITY DEFINER SET search_path FROM CURRENT` : '';
   const createTrigger = sql`CREATE TRIGGER ${trigger} ${events} ON ${on} FOR EACH ROW EXECUTE ${context.version >= 11 ? sql`FUNCTION` : sql`PROCEDURE`} ${routine}`;
   const plainDrop = sql`DROP TRIGGER IF EXISTS ${trigger} ON ${on}`;
-  // DROP TRIGGER locks partitions before their parent and queries do the opposite, which deadlocks.
-  const parentFirst = [sql`BEGIN`, sql`  LOCK TABLE ${on} IN ACCESS EXCLUSIVE MODE;`, `  ${plainDrop};`, sql`END`];
-  const dropTrigger = table.partitionKey ? sql`DO ${dollarQuote(body(parentFirst))}` : plainDrop;
+  // DROP TRIGGER starts with the partitions.
+  const dropTrigger = table.partitionKey ? lockParentFirst(context, table, plainDrop) : plainDrop;
   const accepts = table.partitionKey && ['lock-table'];
   const dropRoutine = sql`DROP FUNCTION IF EXISTS ${routine}`;
   const createRoutine = sql`CREATE OR REPLACE FUNCTION ${routine} RETURNS trigger LANGUAGE plpgsql${rights} AS ${dollarQuote(body(lines))}`;

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { codeProject } from '../support/code-layouts';
 import { laidOut } from '../support/layouts';
 import { HISTORY, MIGRATION, sqlProject } from '../support/project';
-import { SCHEMA } from '../support/schema';
+import { PARTITIONS, SCHEMA } from '../support/schema';
 
 const NOT_NULL = 'ALTER TABLE users ALTER name SET NOT NULL;\n';
 
@@ -114,4 +114,9 @@ test('new code files follow the module and quote style', () => {
 test('a half-typed statement does not stop a fix, but an open comment does', () => {
   expect(fixed(`${NOT_NULL}ALTER TABLE teams ADD;`).declined).toEqual([]);
   expect(fixed(`${NOT_NULL}C/*REATE\nCREATE INDEX ON users (age);`).declined[0]).toContain('left open');
+});
+
+test('a key on a partitioned table locks the parent before any partition', () => {
+  const { texts } = fixed('ALTER TABLE events ADD UNIQUE (id, day);', PARTITIONS);
+  expect(texts.at(-1)).toMatch(/LOCK TABLE events IN[^]*ALTER TABLE events_a/);
 });
