@@ -16,17 +16,17 @@ const ALL_INTERVAL_FIELDS = 32767;
 /** The bits of an interval's fields, finest first. */
 const INTERVAL_FIELDS = [1 << 12, 1 << 11, 1 << 10, 1 << 3, 1 << 1, 1 << 2];
 
-const SQL_NAMES = new Map(
-  Object.entries({
-    int2: 'smallint',
-    int4: 'integer',
-    int8: 'bigint',
-    bool: 'boolean',
-    float4: 'real',
-    float8: 'double precision',
-    char: '"char"',
-  }),
-);
+/** The SQL standard's names for the types that the catalog abbreviates. */
+export const STANDARD_NAMES = {
+  int2: 'smallint',
+  int4: 'integer',
+  int8: 'bigint',
+  bool: 'boolean',
+  float4: 'real',
+  float8: 'double precision',
+};
+
+const SQL_NAMES = new Map(Object.entries({ ...STANDARD_NAMES, char: '"char"' }));
 
 const isSameBase = (a: ColumnType, b: ColumnType) => a.isArray === b.isArray && (a.id ?? a.name) === (b.id ?? b.name);
 

@@ -1,18 +1,14 @@
 // What TypeORM reads from the database about a table, taken from the replayed schema instead.
 import type { Catalog } from '../../schema/catalog';
 import { primaryKeyOf, type Column, type Relation } from '../../schema/model';
+import { STANDARD_NAMES } from '../../schema/types';
 import { Text } from '../code/text';
 import { Bag, field, Native, text, Unknown, type Value } from '../code/values';
 import { TableName } from './definitions';
 
 /** As information_schema spells them, which is what `changeColumn` compares with. */
 const LOADED_TYPES: Partial<Record<string, string>> = {
-  int2: 'smallint',
-  int4: 'integer',
-  int8: 'bigint',
-  bool: 'boolean',
-  float4: 'real',
-  float8: 'double precision',
+  ...STANDARD_NAMES,
   varchar: 'character varying',
   bpchar: 'character',
   timestamp: 'timestamp without time zone',
