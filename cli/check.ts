@@ -1,9 +1,9 @@
 import path from 'node:path';
-import { disk } from '../engine/project/disk';
-import { decode } from '../engine/project/encoding';
-import { Overlay, remembering } from '../engine/project/file-system';
+import { disk } from '../engine/files/disk';
+import { decode } from '../engine/files/encoding';
+import { Overlay, remembering } from '../engine/files/file-system';
 import type { History } from '../engine/project/history';
-import { Lines } from '../engine/project/lines';
+import { Lines } from '../engine/files/lines';
 import { SEVERITIES, type Severity } from '../engine/project/settings';
 import { loadParser } from '../engine/sql/parser';
 import { checkFile } from '../rules/support/check';

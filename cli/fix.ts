@@ -1,6 +1,6 @@
 import { UserError } from '../engine/errors';
-import { disk } from '../engine/project/disk';
-import { Overlay } from '../engine/project/file-system';
+import { disk } from '../engine/files/disk';
+import { Overlay } from '../engine/files/file-system';
 import { didYouMean } from '../engine/suggest';
 import type { Fix } from '../plans/plan';
 import { applyFixes } from '../plans/render/apply-fixes';

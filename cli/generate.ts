@@ -1,8 +1,8 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { UserError } from '../engine/errors';
-import { disk } from '../engine/project/disk';
-import { Overlay } from '../engine/project/file-system';
+import { disk } from '../engine/files/disk';
+import { Overlay } from '../engine/files/file-system';
 import type { History } from '../engine/project/history';
 import { HELD_SUFFIX } from '../engine/project/locate';
 import { requestFor } from '../plans/generators';

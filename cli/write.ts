@@ -3,9 +3,9 @@ import { randomUUID } from 'node:crypto';
 import fs from 'node:fs';
 import path from 'node:path';
 import { messageOf, UserError } from '../engine/errors';
-import { disk } from '../engine/project/disk';
-import { detectEncoding, encode } from '../engine/project/encoding';
-import type { Overlay } from '../engine/project/file-system';
+import { disk } from '../engine/files/disk';
+import { detectEncoding, encode } from '../engine/files/encoding';
+import type { Overlay } from '../engine/files/file-system';
 import { formatDiff } from '../plans/render/diff';
 import { displayPath, type Host } from './host';
 

@@ -9,7 +9,7 @@ import { sequenceName } from '../engine/schema/names';
 import { isConstrainedDomain, typeToSql } from '../engine/schema/types';
 import { volatileCallIn } from '../engine/schema/volatility';
 import { quoteLiteral } from '../engine/sql/identifiers';
-import { applyEdits, shift, slice, type Span, type TextEdit } from '../engine/sql/span';
+import { applyEdits, shift, slice, type Span, type TextEdit } from '../engine/span';
 import { backfill } from './batches';
 import { validatedLater } from './constraint';
 import type { PlanContext } from './context';

@@ -5,7 +5,7 @@ import type { Style } from '../engine/runners/runner';
 import type { Catalog } from '../engine/schema/catalog';
 import type { Relation } from '../engine/schema/model';
 import { chooseName, forceQuote, quoteName } from '../engine/sql/identifiers';
-import { lineBreakOf } from '../engine/sql/span';
+import { lineBreakOf } from '../engine/span';
 import { findMentions } from './generators/mentions';
 
 const lowerKeywords = (sql: string) =>

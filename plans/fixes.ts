@@ -1,7 +1,7 @@
 // Ties plans to the operations they replace, for the plans that need no more than that.
 import type { Operation } from '../engine/locks/operation';
 import { labelOf, named, type Relation } from '../engine/schema/model';
-import { slice } from '../engine/sql/span';
+import { slice } from '../engine/span';
 import { backfill } from './batches';
 import { validatedLater } from './constraint';
 import type { PlanContext } from './context';

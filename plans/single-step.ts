@@ -3,7 +3,7 @@ import { UserError } from '../engine/errors';
 import type { Operation } from '../engine/locks/operation';
 import { labelOf, type Relation } from '../engine/schema/model';
 import { dollarQuote, quoteLiteral } from '../engine/sql/identifiers';
-import type { Span } from '../engine/sql/span';
+import type { Span } from '../engine/span';
 import { body, type PlanContext } from './context';
 import { dropIndexConcurrently } from './index-build';
 import type { Fix, Step, StepKind } from './plan';

@@ -2,7 +2,7 @@
 import type { ParsedStatement } from '../engine/changes/parsed-statement';
 import type { Operation } from '../engine/locks/operation';
 import { commentsIn } from '../engine/runners/comments';
-import { applyEdits, slice, type Span, type TextEdit } from '../engine/sql/span';
+import { applyEdits, slice, type Span, type TextEdit } from '../engine/span';
 import { Tokens } from '../engine/sql/tokens';
 
 /** The subcommands of an ALTER TABLE in written order. Empty for any other statement. */

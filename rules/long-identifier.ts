@@ -1,7 +1,7 @@
 import { tokenize } from '../engine/sql/lexer';
 import { locateIn } from '../engine/changes/statements';
 import { MAX_NAME_BYTES, truncateName } from '../engine/sql/identifiers';
-import { slice } from '../engine/sql/span';
+import { slice } from '../engine/span';
 import { defineFileRule } from './support/rule';
 
 const MAY_BE_LONG = /\b\w{64}|"[^"]{64}|[^\0-\x7f]/;

@@ -1,4 +1,4 @@
-import { slice } from '../engine/sql/span';
+import { slice } from '../engine/span';
 import { reword } from '../plans/single-step';
 import { definedColumns } from './support/definitions';
 import { defineRule } from './support/rule';

@@ -1,5 +1,5 @@
 import { primaryKeyOf } from '../engine/schema/model';
-import { slice } from '../engine/sql/span';
+import { slice } from '../engine/span';
 import { reword } from '../plans/single-step';
 import { definedColumns, finalTable } from './support/definitions';
 import { named } from './support/phrases';

@@ -1,4 +1,4 @@
-import { lineEnd } from '../engine/sql/span';
+import { lineEnd } from '../engine/span';
 import { defineFileRule } from './support/rule';
 
 export const unchecked = defineFileRule({

@@ -1,6 +1,6 @@
 // npm run compare -- FOLDER [SETUP_SQL]
 import path from 'node:path';
-import { disk } from '../engine/project/disk';
+import { disk } from '../engine/files/disk';
 import { Workspace } from '../engine/project/workspace';
 import { loadParser } from '../engine/sql/parser';
 import { ruleIds } from '../rules/support/check';

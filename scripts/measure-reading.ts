@@ -3,11 +3,11 @@
 import path from 'node:path';
 import { parseCode, spanOf } from '../engine/builders/code/parse-code';
 import { locateIn } from '../engine/changes/statements';
-import { disk } from '../engine/project/disk';
+import { disk } from '../engine/files/disk';
 import { Workspace } from '../engine/project/workspace';
 import { nodesOf } from '../engine/builders/code/comments';
 import { loadParser } from '../engine/sql/parser';
-import { slice, type Span } from '../engine/sql/span';
+import { slice, type Span } from '../engine/span';
 import { ruleIds } from '../rules/support/check';
 
 const SCHEMA_CALL =

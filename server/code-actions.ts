@@ -1,7 +1,7 @@
 import { CodeActionKind, type ClientCapabilities, type CodeAction, type CodeActionParams } from 'vscode-languageserver';
 import { UserError } from '../engine/errors';
-import type { FileChange } from '../engine/project/file-system';
-import { Lines } from '../engine/project/lines';
+import type { FileChange } from '../engine/files/file-system';
+import { Lines } from '../engine/files/lines';
 import type { PlanOptions } from '../plans/context';
 import { applyFix, applyFixes } from '../plans/render/apply-fixes';
 import { preferredFixes, type CheckedFile } from '../rules/support/check';

@@ -1,9 +1,9 @@
 // From the engine's offsets and paths to LSP's positions and URIs.
 import { DiagnosticSeverity, type Diagnostic, type Range, type WorkspaceEdit } from 'vscode-languageserver';
 import { URI } from 'vscode-uri';
-import { Overlay, type FileChange } from '../engine/project/file-system';
-import { Lines } from '../engine/project/lines';
-import type { Span } from '../engine/sql/span';
+import { Overlay, type FileChange } from '../engine/files/file-system';
+import { Lines } from '../engine/files/lines';
+import type { Span } from '../engine/span';
 import { formatDiff } from '../plans/render/diff';
 import { ruleIds, type Finding } from '../rules/support/check';
 import { rulePagePath } from '../rules/support/documentation';

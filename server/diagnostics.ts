@@ -7,7 +7,7 @@ import {
   type WorkDoneProgressReporter,
 } from 'vscode-languageserver';
 import { messageOf } from '../engine/errors';
-import { Lines } from '../engine/project/lines';
+import { Lines } from '../engine/files/lines';
 import { rangeOf, type ToDiagnostic } from './convert';
 import type { Project } from './project';
 

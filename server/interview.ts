@@ -1,7 +1,7 @@
 // Asks a generator's questions one at a time, so that the client needs to know no generator.
 import { UserError } from '../engine/errors';
 import { labelOf } from '../engine/schema/model';
-import { contains } from '../engine/sql/span';
+import { contains } from '../engine/span';
 import { GENERATORS, requestFor } from '../plans/generators';
 import type { Generator, Request } from '../plans/generators/generator';
 import { pathOf, type Project } from './project';

@@ -2,9 +2,9 @@
 import type { Hover, InlayHint } from 'vscode-languageserver';
 import { statementLocks, type StatementLocks, type TableLock } from '../engine/locks/summary';
 import type { Analysis } from '../engine/project/history';
-import { Lines } from '../engine/project/lines';
+import { Lines } from '../engine/files/lines';
 import { labelOf } from '../engine/schema/model';
-import { lineEnd } from '../engine/sql/span';
+import { lineEnd } from '../engine/span';
 import { code } from '../plans/generators/checklist';
 import type { CheckedFile } from '../rules/support/check';
 import { rangeOf } from './convert';

@@ -3,7 +3,7 @@ import path from 'node:path';
 import { LSPErrorCodes, ResponseError, type CancellationToken, type Connection } from 'vscode-languageserver';
 import { UserError } from '../engine/errors';
 import { CONFIG_FILE } from '../engine/project/configuration';
-import { isWithin } from '../engine/project/file-system';
+import { isWithin } from '../engine/files/file-system';
 import type { History } from '../engine/project/history';
 import { starterConfig } from '../engine/project/starter-config';
 import { loadParser } from '../engine/sql/parser';

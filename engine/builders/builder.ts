@@ -1,6 +1,6 @@
 // What a schema builder's lowering is given, and what it gives back.
 import type { Catalog } from '../schema/catalog';
-import type { Span } from '../sql/span';
+import type { Span } from '../span';
 import type { Machine } from './code/machine';
 import type { Text } from './code/text';
 import type { Chain, Link, Value } from './code/values';

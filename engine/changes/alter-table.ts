@@ -1,5 +1,5 @@
 import type { AlterTableCmd, AlterTableStmt } from '@pgsql/types';
-import type { LockMode } from '../locks/modes';
+import type { LockMode } from '../sql/lock-modes';
 import { as, each, nameOf, relationName } from '../sql/ast';
 import type { QualifiedName } from '../sql/identifiers';
 import type { Tokens } from '../sql/tokens';

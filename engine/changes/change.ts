@@ -1,8 +1,8 @@
 // What a statement asks for, free of syntax and of any schema. Spans count from the statement's start.
 import type { Node, PartitionBoundSpec } from '@pgsql/types';
-import type { LockMode } from '../locks/modes';
+import type { LockMode } from '../sql/lock-modes';
 import type { QualifiedName } from '../sql/identifiers';
-import type { Span } from '../sql/span';
+import type { Span } from '../span';
 
 export interface Expression {
   readonly node: Node;

@@ -1,8 +1,8 @@
 import type { Node, RangeVar } from '@pgsql/types';
-import { LOCK_MODES } from '../locks/modes';
+import { LOCK_MODES } from '../sql/lock-modes';
 import { as, columnsIn, descendants, each, isEnabled, nameOf, option, relationName, strings, tagOf } from '../sql/ast';
 import type { NodeOf, NodeTag } from '../sql/ast';
-import type { Span } from '../sql/span';
+import type { Span } from '../span';
 import { Tokens } from '../sql/tokens';
 import { readAlterTable } from './alter-table';
 import type { Attachment, Change, ChangeBody } from './change';

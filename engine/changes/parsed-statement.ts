@@ -6,7 +6,7 @@ import { parse } from '../sql/parser';
 import { maskPlaceholders, type Masked } from '../sql/placeholders';
 import { readBlock, type BlockStatement } from '../sql/plpgsql';
 import { sampleRows } from '../sql/seed-data';
-import { lineEnd, shift, type Span } from '../sql/span';
+import { lineEnd, shift, type Span } from '../span';
 import { nextPiece } from '../sql/split';
 import type { Change } from './change';
 import { describe } from './describe';

@@ -1,6 +1,6 @@
 import { dollarBody, tokenize } from '../sql/lexer';
 import { insertHead, sampleRows } from '../sql/seed-data';
-import { indentAt, shift, slice, type Span } from '../sql/span';
+import { indentAt, shift, slice, type Span } from '../span';
 import { nextPiece, type Piece } from '../sql/split';
 import { parseStatement, unreadable, type ParsedStatement } from './parsed-statement';
 

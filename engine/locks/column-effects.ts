@@ -9,7 +9,8 @@ import { familyOf, foreignKeysTo, referencedBy } from '../schema/relationships';
 import * as types from '../schema/types';
 import { volatileCallIn } from '../schema/volatility';
 import { as, columnOf } from '../sql/ast';
-import type { Cause, Examination } from './effect';
+import type { Cause } from './effect';
+import type { Examination } from './examination';
 
 const UTC = /^(?:utc|etc\/utc|gmt|etc\/gmt|uct|zulu|universal|\+?0+(?::00)?|utc[+-]?0)$/i;
 

@@ -5,7 +5,7 @@ import { labelOf, named, type Relation } from '../schema/model';
 import { provesOutsideBound, provesWithinBound } from '../schema/proofs';
 import { childrenOf, defaultPartitionOf, familyOf, foreignKeysTo, referencedBy } from '../schema/relationships';
 import { verifyNotNull } from './column-effects';
-import type { Examination } from './effect';
+import type { Examination } from './examination';
 
 /** The tables in which an index has to be built. A partition that has one like it keeps its own. */
 function tablesToIndex(exam: Examination, table: Relation, shape: IndexShape): Relation[] {

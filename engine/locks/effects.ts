@@ -8,7 +8,7 @@ import { resolveQuery, usesOf } from '../schema/scopes';
 import { existingRelation } from '../schema/relations';
 import { addColumn, alterType, verifyNotNull } from './column-effects';
 import * as constraints from './constraint-effects';
-import type { Examination } from './effect';
+import type { Examination } from './examination';
 import { tablesBehind } from './query-effects';
 
 type OnTable = Extract<Change, { table: object }>;

@@ -3,7 +3,7 @@ import type { ParsedStatement, Problem } from '../changes/parsed-statement';
 import type { Statement } from '../changes/statements';
 import type { Catalog } from '../schema/catalog';
 import type { Relation } from '../schema/model';
-import type { Span } from '../sql/span';
+import type { Span } from '../span';
 import type { Effect, Lock } from './effect';
 import type { HeldLock, OpenTransaction, Rows } from './session';
 

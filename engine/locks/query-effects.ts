@@ -3,7 +3,7 @@ import type { Relation } from '../schema/model';
 import { familyOf } from '../schema/relationships';
 import { allScopes, resolveQuery, type Scope, type Source } from '../schema/scopes';
 import { as, columnOf, columnsIn, each, relationName } from '../sql/ast';
-import type { Examination } from './effect';
+import type { Examination } from './examination';
 import { Selectivity } from './selectivity';
 
 /** The tables that reading a relation reads. */

@@ -1,9 +1,9 @@
 import type { Change } from '../changes/change';
 import { DEFAULT_SEARCH_PATH, type Catalog } from '../schema/catalog';
 import type { Relation } from '../schema/model';
-import type { Span } from '../sql/span';
+import type { Span } from '../span';
 import type { Failure, Lock } from './effect';
-import { strength } from './modes';
+import { strength } from '../sql/lock-modes';
 
 export type Rows = 'none' | 'few' | 'many';
 

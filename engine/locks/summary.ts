@@ -1,9 +1,9 @@
 // The locks in force during each statement, for the views that show them.
 import { groupBy } from '../collections';
 import type { Relation } from '../schema/model';
-import type { Span } from '../sql/span';
+import type { Span } from '../span';
 import { stopsTraffic, type Work } from './effect';
-import { stopsReads, strength, type LockMode } from './modes';
+import { stopsReads, strength, type LockMode } from '../sql/lock-modes';
 import type { Simulation } from './operation';
 
 export interface TableLock {

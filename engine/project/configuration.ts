@@ -11,11 +11,11 @@ import {
 import picomatch from 'picomatch';
 import * as v from 'valibot';
 import { messageOf } from '../errors';
-import { Folder } from '../runners/folder';
-import type { Span } from '../sql/span';
+import { Folder } from '../files/folder';
+import type { Span } from '../span';
 import { didYouMean } from '../suggest';
 import { CONFIG_FORMAT, configSchema, type Config } from './config-schema';
-import type { FileSystem } from './file-system';
+import type { FileSystem } from '../files/file-system';
 import { DEFAULT_SETTINGS, type Settings } from './settings';
 import { hidesEverything } from './start-after';
 

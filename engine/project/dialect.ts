@@ -1,7 +1,7 @@
 // Recognises migrations that are written for another database.
 import path from 'node:path';
 import { readStatements, wholeFile } from '../changes/statements';
-import { isSqlFile, type Folder, type Migration } from '../runners/folder';
+import { isSqlFile, type Folder, type Migration } from '../files/folder';
 
 const DIALECTS: readonly { name: string; alias: RegExp; syntax: RegExp }[] = [
   {

@@ -3,16 +3,11 @@ import { messageOf, UserError } from '../errors';
 import type { Script, Simulation } from '../locks/operation';
 import type { OpenTransaction } from '../locks/session';
 import { simulate, type Target } from '../locks/simulate';
-import { detectRunner, runnerNamed } from '../runners';
-import { Folder, isSqlFile, type Migration } from '../runners/folder';
-import type { Direction, Runner, Source } from '../runners/runner';
+import { Folder, type Migration, type Source, type Direction } from '../files/folder';
 import { Catalog } from '../schema/catalog';
-import { detectForeignDialect } from './dialect';
-import type { FileSystem } from './file-system';
-import { isStray } from './locate';
-import type { Settings } from './settings';
+import type { FileSystem } from '../files/file-system';
+import { MigrationList } from './migration-list';
 import { tableMatcher } from './table-pattern';
-import { DEFAULT_VERSION, detectVersion } from './version';
 
 /** The database between two migrations. */
 export interface State {
@@ -32,65 +27,11 @@ export interface Analysis {
 
 const CHECKPOINT_INTERVAL = 32;
 
-/** The migrations of one folder, in order, and the schema before each. */
-export class History {
-  readonly runner: Runner;
-  readonly migrations: readonly Migration[];
-  readonly version: number;
-  /** The file that the version was taken from, if it was detected. */
-  readonly versionFile?: string;
-  /** Set if the runner's own list is unreadable, and the files are taken in name order instead. */
-  readonly listingProblem?: string;
-  private dialect?: { readonly name?: string };
-  private readonly target: Target;
-  private readonly positions = new Map<string, number>();
+/** Replays a folder's migrations, and keeps the schema before some of them. */
+export class History extends MigrationList {
+  private readonly target: Target = { version: this.version, isSmall: tableMatcher(this.settings.smallTables) };
   /** The state before some of the migrations, by position. */
   private states = new Map<number, State>();
-
-  constructor(
-    readonly folder: Folder,
-    readonly settings: Settings,
-  ) {
-    this.runner = settings.runner ? runnerNamed(settings.runner) : detectRunner(folder);
-    const detected = settings.pgVersion === undefined ? detectVersion(folder) : undefined;
-    this.version = settings.pgVersion ?? detected?.version ?? DEFAULT_VERSION;
-    this.versionFile = detected?.file;
-    this.target = { version: this.version, isSmall: tableMatcher(settings.smallTables) };
-    let migrations: Migration[];
-    try {
-      migrations = this.runner.list(folder);
-    } catch (error) {
-      if (!(error instanceof UserError)) throw error;
-      this.listingProblem = error.message;
-      migrations = runnerNamed('generic').list(folder);
-    }
-    this.migrations = migrations.filter(
-      (migration) => migration.path !== settings.schemaDump && !isStray(migration, migrations),
-    );
-    this.migrations.forEach(({ path, downPath }, position) => {
-      this.positions.set(path, position);
-      if (downPath) this.positions.set(downPath, position);
-    });
-  }
-
-  /** The other database that this folder is for, if it is. */
-  get foreignDialect(): string | undefined {
-    return (this.dialect ??= { name: detectForeignDialect(this.folder, this.migrations) }).name;
-  }
-
-  /** Numbered SQL files that the runner does not run, or not yet. They are checked, but are no part of history. */
-  get unlisted(): Migration[] {
-    return this.folder
-      .candidates()
-      .filter(
-        ({ name, path }) =>
-          isSqlFile(path) && /^V?\d/.test(name) && !this.positions.has(path) && path !== this.settings.schemaDump,
-      );
-  }
-
-  positionOf(file: string): number | undefined {
-    return this.positions.get(file);
-  }
 
   /** Forgets the schema after a migration whose text changed. */
   invalidateAfter(position: number): void {
@@ -117,18 +58,6 @@ export class History {
     const forked = new History(new Folder(this.folder.path, files), settings);
     forked.states = new Map([...this.states].filter(([known]) => known <= position));
     return forked;
-  }
-
-  source(migration: Migration, direction: Direction): Source {
-    const path = (direction === 'down' ? migration.downPath : undefined) ?? migration.path;
-    let text: string | undefined;
-    try {
-      text = this.folder.files.read(path);
-    } catch (error) {
-      throw new UserError(`Cannot read ${path}: ${messageOf(error)}`, { cause: error });
-    }
-    if (text === undefined) throw new UserError(`Cannot read ${path}: it is gone, or a link to nothing.`);
-    return { folder: this.folder, migration, direction, path, text };
   }
 
   /** Replays up to a position, pausing after each migration so that the caller can let other work run. */

@@ -1,6 +1,6 @@
 // Tells migrations from other files by where they are and what they are called.
 import path from 'node:path';
-import { CODE_FILE, NESTED_FILES, type Folder, type Migration } from '../runners/folder';
+import { CODE_FILE, NESTED_FILES, type Folder, type Migration } from '../files/folder';
 import type { Runner } from '../runners/runner';
 
 export const HELD_SUFFIX = '.held';

@@ -1,4 +1,4 @@
-import type { Migration } from '../runners/folder';
+import type { Migration } from '../files/folder';
 import { naturally } from '../runners/naming';
 
 const found = new WeakMap<readonly Migration[], Map<string, Set<Migration> | undefined>>();

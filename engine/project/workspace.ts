@@ -1,7 +1,7 @@
 import path from 'node:path';
-import { CODE_FILE, Folder, isSqlFile, type Migration } from '../runners/folder';
+import { CODE_FILE, Folder, isSqlFile, type Migration } from '../files/folder';
 import { CONFIG_FILE, Configuration } from './configuration';
-import type { FileSystem } from './file-system';
+import type { FileSystem } from '../files/file-system';
 import { History } from './history';
 import { folderOf, HELD_SUFFIX, isNamedForMigrations, looksLikeMigration } from './locate';
 import { DEFAULT_SETTINGS, type Overrides } from './settings';

@@ -1,7 +1,7 @@
 // Which comments belong to a statement, so that they can move with it.
 import type { Statement } from '../changes/statements';
 import { nextToken } from '../sql/lexer';
-import { contains, lineEnd, slice, type Span } from '../sql/span';
+import { contains, lineEnd, slice, type Span } from '../span';
 
 /** Comments that a runner reads. They stay where they are. */
 const MARKER =

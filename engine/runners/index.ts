@@ -4,7 +4,7 @@ import { mikroOrm } from './code/mikro-orm';
 import { nodePgMigrate } from './code/node-pg-migrate';
 import { sequelize } from './code/sequelize';
 import { typeorm } from './code/typeorm';
-import { CODE_FILE, type Folder } from './folder';
+import { CODE_FILE, type Folder } from '../files/folder';
 import type { Runner, RunnerId } from './runner';
 import { dbmate } from './sql/dbmate';
 import { diesel } from './sql/diesel';

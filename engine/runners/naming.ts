@@ -1,6 +1,6 @@
 // Orders migrations, and names new ones in the scheme that a folder already uses.
 import { UserError } from '../errors';
-import type { Migration } from './folder';
+import type { Migration } from '../files/folder';
 import type { Draft, Placement, Writing } from './runner';
 
 export type Order = (a: string, b: string) => number;

@@ -1,8 +1,8 @@
 import type { Statement } from '../changes/statements';
 import type { Script } from '../locks/operation';
-import type { FileChange } from '../project/file-system';
+import type { FileChange } from '../files/file-system';
 import type { Catalog } from '../schema/catalog';
-import type { Folder, Migration } from './folder';
+import type { Folder, Migration, Source } from '../files/folder';
 
 export const RUNNER_IDS = [
   'generic',
@@ -26,17 +26,6 @@ export const RUNNER_IDS = [
 ] as const;
 
 export type RunnerId = (typeof RUNNER_IDS)[number];
-
-export type Direction = 'up' | 'down';
-
-/** The file that holds one direction of a migration. */
-export interface Source {
-  readonly folder: Folder;
-  readonly migration: Migration;
-  readonly direction: Direction;
-  readonly path: string;
-  readonly text: string;
-}
 
 /** SQL to write, without its last semicolon. Comments are in SQL's syntax. */
 export interface Line {

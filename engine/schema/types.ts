@@ -1,7 +1,7 @@
 // What it takes to turn a value of one type into another.
 import type { ColumnType } from '../changes/change';
 import { quoteName } from '../sql/identifiers';
-import builtins from './builtins.json';
+import builtins from '../sql/builtins.json';
 import type { Catalog } from './catalog';
 import type { UserType } from './model';
 

@@ -1,7 +1,7 @@
 import type { Node } from '@pgsql/types';
 import type { RoutineCall } from '../changes/change';
 import { descendants, nameOf } from '../sql/ast';
-import builtins from './builtins.json';
+import builtins from '../sql/builtins.json';
 import type { Catalog } from './catalog';
 import type { Routine } from './model';
 

@@ -1,4 +1,4 @@
-import builtins from '../schema/builtins.json';
+import builtins from './builtins.json';
 
 export const MAX_NAME_BYTES = 63;
 

@@ -1,4 +1,4 @@
-import { lineEnd, type Span } from './span';
+import { lineEnd, type Span } from '../span';
 
 export type TokenKind = 'word' | 'quoted' | 'string' | 'dollar' | 'number' | 'placeholder' | 'comment' | 'symbol';
 

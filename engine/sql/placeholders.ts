@@ -1,5 +1,5 @@
 import { tokenize } from './lexer';
-import { applyEdits, type TextEdit } from './span';
+import { applyEdits, type TextEdit } from '../span';
 
 const MAY_HOLD_PLACEHOLDER = /\$\{|\{\{|(?<![:\w]):["'A-Za-z_]/;
 

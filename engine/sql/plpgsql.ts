@@ -3,7 +3,7 @@ import type { Node } from '@pgsql/types';
 import { as, literalOf, nameOf, strings } from './ast';
 import { quoteLiteral, quoteName } from './identifiers';
 import { parse } from './parser';
-import { applyEdits, type Span } from './span';
+import { applyEdits, type Span } from '../span';
 import { Tokens } from './tokens';
 
 export interface BlockStatement {

@@ -1,5 +1,5 @@
 import { quoteName } from './identifiers';
-import { applyEdits, type TextEdit } from './span';
+import { applyEdits, type TextEdit } from '../span';
 import { Tokens } from './tokens';
 
 const NOT_BEFORE_COLUMN = ['::', 'as', 'collate', 'using', 'tablespace'];

@@ -1,5 +1,5 @@
 import { nextToken, type Token } from './lexer';
-import { lineEnd, type Span } from './span';
+import { lineEnd, type Span } from '../span';
 
 /** One statement's text, from its first token to its last, without the semicolon. */
 export interface Piece extends Span {

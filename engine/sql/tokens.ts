@@ -1,6 +1,6 @@
 import { foldCase, truncateName } from './identifiers';
 import { tokenize, type Token } from './lexer';
-import { slice, type Span } from './span';
+import { slice, type Span } from '../span';
 
 /** A statement's tokens without its comments. The syntax tree says where things start; these say where they end. */
 export class Tokens {

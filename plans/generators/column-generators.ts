@@ -3,7 +3,7 @@ import { parseStatement } from '../../engine/changes/parsed-statement';
 import { UserError } from '../../engine/errors';
 import { typeToSql } from '../../engine/schema/types';
 import { nextPiece } from '../../engine/sql/split';
-import { slice } from '../../engine/sql/span';
+import { slice } from '../../engine/span';
 import { appendPlan } from '../render/append';
 import { parseValue } from '../value';
 import { changeColumnType } from './change-type';

@@ -1,5 +1,5 @@
 import { UserError } from '../../engine/errors';
-import type { FileChange } from '../../engine/project/file-system';
+import type { FileChange } from '../../engine/files/file-system';
 import type { History } from '../../engine/project/history';
 import type { Catalog } from '../../engine/schema/catalog';
 import { labelOf, type Relation } from '../../engine/schema/model';

@@ -1,7 +1,7 @@
 // Generators whose output is a standalone script: a template from templates/, with its job filled in.
 import fs from 'node:fs';
 import path from 'node:path';
-import type { FileChange } from '../../engine/project/file-system';
+import type { FileChange } from '../../engine/files/file-system';
 import { wordsOf } from '../../engine/runners/naming';
 import { holdingFolder } from '../render/held';
 import type { Request } from './generator';

@@ -1,6 +1,6 @@
 // Adds steps at the end of a history: a generator's plan, or a step that has been held.
 import { UserError } from '../../engine/errors';
-import type { FileChange } from '../../engine/project/file-system';
+import type { FileChange } from '../../engine/files/file-system';
 import type { History } from '../../engine/project/history';
 import type { Style } from '../../engine/runners/runner';
 import { labelOf } from '../../engine/schema/model';

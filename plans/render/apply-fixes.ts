@@ -1,9 +1,9 @@
 // Turns fixes for one migration into changes to files.
 import { groupBy } from '../../engine/collections';
 import { UserError } from '../../engine/errors';
-import type { FileChange } from '../../engine/project/file-system';
+import type { FileChange } from '../../engine/files/file-system';
 import type { Analysis } from '../../engine/project/history';
-import type { Migration } from '../../engine/runners/folder';
+import type { Migration } from '../../engine/files/folder';
 import type { Draft, Writing } from '../../engine/runners/runner';
 import { PlanContext, type PlanOptions } from '../context';
 import type { Fix } from '../plan';

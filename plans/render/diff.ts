@@ -1,6 +1,6 @@
 import path from 'node:path';
 import { createTwoFilesPatch } from 'diff';
-import type { FileSystem, Overlay } from '../../engine/project/file-system';
+import type { FileSystem, Overlay } from '../../engine/files/file-system';
 
 /** A unified diff of what an overlay changes, with paths relative to `root`. */
 export function formatDiff(before: FileSystem, after: Overlay, root: string): string {

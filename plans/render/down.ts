@@ -3,7 +3,7 @@ import { groupBy } from '../../engine/collections';
 import type { Change } from '../../engine/changes/change';
 import type { Statement } from '../../engine/changes/statements';
 import type { Operation } from '../../engine/locks/operation';
-import type { FileChange } from '../../engine/project/file-system';
+import type { FileChange } from '../../engine/files/file-system';
 import type { Analysis } from '../../engine/project/history';
 import type { Block, Style } from '../../engine/runners/runner';
 import { constraintName, indexName } from '../../engine/schema/names';

@@ -2,10 +2,10 @@
 import path from 'node:path';
 import { UserError } from '../../engine/errors';
 import type { Operation, Simulation } from '../../engine/locks/operation';
-import { Overlay, type FileChange } from '../../engine/project/file-system';
+import { Overlay, type FileChange } from '../../engine/files/file-system';
 import type { Analysis, History } from '../../engine/project/history';
 import type { Writing } from '../../engine/runners/runner';
-import { lineEnd, type TextEdit } from '../../engine/sql/span';
+import { lineEnd, type TextEdit } from '../../engine/span';
 
 export const isHazard = ({ stall, heldStall, effect }: Operation): boolean =>
   Boolean(stall ?? heldStall ?? effect.failure ?? effect.bulkWrite);

@@ -2,12 +2,12 @@
 import path from 'node:path';
 import { readStatements, wholeFile } from '../../engine/changes/statements';
 import { UserError } from '../../engine/errors';
-import type { FileChange } from '../../engine/project/file-system';
+import type { FileChange } from '../../engine/files/file-system';
 import type { History } from '../../engine/project/history';
 import { HELD_SUFFIX } from '../../engine/project/locate';
 import { commentsIn, sqlComment } from '../../engine/runners/comments';
 import { naturally, wordsOf } from '../../engine/runners/naming';
-import { slice } from '../../engine/sql/span';
+import { slice } from '../../engine/span';
 import type { Plan, Step, StepKind } from '../plan';
 
 const FORMAT = 1;

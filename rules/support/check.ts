@@ -4,7 +4,7 @@ import type { Analysis } from '../../engine/project/history';
 import type { Severity } from '../../engine/project/settings';
 import type { Located } from '../../engine/project/workspace';
 import { hidesEverything, isAfter } from '../../engine/project/start-after';
-import type { Span } from '../../engine/sql/span';
+import type { Span } from '../../engine/span';
 import { didYouMean } from '../../engine/suggest';
 import type { Fix } from '../../plans/plan';
 import { RULES } from '..';

@@ -1,6 +1,6 @@
 // The parts that messages share, so that one harm is always told in the same words.
 import type { Lock } from '../../engine/locks/effect';
-import { trafficStoppedBy } from '../../engine/locks/modes';
+import { trafficStoppedBy } from '../../engine/sql/lock-modes';
 import type { Operation } from '../../engine/locks/operation';
 import { dependentsOf, describeDependent, type Dependent } from '../../engine/schema/dependents';
 import { labelOf } from '../../engine/schema/model';

@@ -1,7 +1,7 @@
 import type { ChangeKind } from '../../engine/changes/change';
 import type { Operation } from '../../engine/locks/operation';
 import type { Severity } from '../../engine/project/settings';
-import type { Span } from '../../engine/sql/span';
+import type { Span } from '../../engine/span';
 import type { Fix } from '../../plans/plan';
 import type { RuleContext } from './context';
 

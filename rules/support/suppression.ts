@@ -3,7 +3,7 @@ import { locateIn, type Statement } from '../../engine/changes/statements';
 import type { Analysis } from '../../engine/project/history';
 import { commentsIn } from '../../engine/runners/comments';
 import { dollarBody, tokenize } from '../../engine/sql/lexer';
-import { contains, slice, type Span } from '../../engine/sql/span';
+import { contains, slice, type Span } from '../../engine/span';
 import { PLAN_REASON } from '../../plans/render/slots';
 import { clausesOf } from '../../plans/written';
 

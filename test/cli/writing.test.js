@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { writeAll } from '../../cli/write';
-import { Overlay } from '../../engine/project/file-system';
+import { Overlay } from '../../engine/files/file-system';
 import { findingsIn, lockstep } from '../support/cli';
 import { readFiles, temporaryDirectory } from '../support/on-disk';
 import { HISTORY, MIGRATION } from '../support/project';

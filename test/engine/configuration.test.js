@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Lines } from '../../engine/project/lines';
+import { Lines } from '../../engine/files/lines';
 import { HISTORY, MIGRATION, ROOT, sqlProject, TestProject } from '../support/project';
 import { SCHEMA } from '../support/schema';
 

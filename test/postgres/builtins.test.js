@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import builtins from '../../engine/schema/builtins.json';
+import builtins from '../../engine/sql/builtins.json';
 import { readBuiltins } from '../../scripts/lib/builtins';
 import { createDatabase } from './support/database';
 

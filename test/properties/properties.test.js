@@ -2,7 +2,7 @@ import path from 'node:path';
 import fc from 'fast-check';
 import { parseSync } from 'libpg-query';
 import { expect, test } from 'vitest';
-import { Lines } from '../../engine/project/lines';
+import { Lines } from '../../engine/files/lines';
 import { nextPiece } from '../../engine/sql/split';
 import { checkFile } from '../../rules/support/check';
 import { CALLS } from '../postgres/builders/calls';

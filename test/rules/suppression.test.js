@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { applyEdits } from '../../engine/sql/span';
+import { applyEdits } from '../../engine/span';
 import { ignoreEdits } from '../../rules/support/ignore-edits';
 import { codeProject } from '../support/code-layouts';
 import { MIGRATION, sqlProject } from '../support/project';

@@ -1,6 +1,6 @@
 // A project in memory, with the operations that the editor and the command line offer on it.
 import path from 'node:path';
-import { Overlay } from '../../engine/project/file-system';
+import { Overlay } from '../../engine/files/file-system';
 import { Workspace } from '../../engine/project/workspace';
 import { GENERATORS, requestFor } from '../../plans/generators';
 import { promote } from '../../plans/render/append';

@@ -1,5 +1,5 @@
 import type * as t from '@babel/types';
-import type { Span } from '../../sql/span';
+import type { Span } from '../../span';
 import { spanOf } from './parse-code';
 
 /** Every node of a tree, in no particular order. */

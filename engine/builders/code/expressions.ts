@@ -1,9 +1,7 @@
 import type * as t from '@babel/types';
-import type { Span } from '../../sql/span';
-import { instantiate } from './classes';
+import type { Span } from '../../span';
 import { guarded, type Machine } from './machine';
 import { spanOf } from './parse-code';
-import type { Scope } from './scope';
 import { bounded, compilerHelper, isEqual, memberOf, promiseMethod, sized } from './standard-library';
 import { Text } from './text';
 import {
@@ -19,6 +17,7 @@ import {
   Unknown,
   type Link,
   type Value,
+  type Scope,
 } from './values';
 
 const ARITHMETIC: Partial<Record<string, (a: number, b: number) => number | boolean>> = {
@@ -232,7 +231,7 @@ function evaluateCall(
   try {
     if (callee instanceof Chain) return callChain(callee, args, placeOf(scope, node));
     if (name === 'require' && !isMethod && args[0] instanceof Text) return machine.require(scope.module, args[0].value);
-    if (node.type === 'NewExpression' && callee instanceof Closure) return instantiate(machine, callee, args);
+    if (node.type === 'NewExpression' && callee instanceof Closure) return machine.construct(callee, args);
     if (node.type === 'NewExpression' && name === 'Set') return args[0] ?? [];
     return machine.invoke(callee instanceof Unknown && !isMethod && name ? new Unknown(name) : callee, args, self);
   } finally {

@@ -1,15 +1,16 @@
 // Reads JavaScript by walking its syntax tree with stand-in values. Nothing of the user's is ever executed.
 import path from 'node:path';
 import type * as t from '@babel/types';
-import type { Folder } from '../../runners/folder';
-import type { Span } from '../../sql/span';
+import type { Folder } from '../../files/folder';
+import type { Span } from '../../span';
+import { instantiate } from './classes';
 import { bindPattern, callChain, evaluate, member } from './expressions';
 import { LimitReached, LIMITS, type Anchor, type Machine } from './machine';
 import { parseCode } from './parse-code';
-import { Scope, type Module } from './scope';
+import { Bindings, type Module } from './scope';
 import { globals, runCallbacks } from './standard-library';
 import { anchored, runBlock } from './statements';
-import { Bag, Chain, Closure, entriesOf, Native, Unknown, type Value } from './values';
+import { Bag, Chain, Closure, entriesOf, Native, Unknown, type Value, type Scope } from './values';
 
 export interface Surroundings {
   readonly folder: Folder;
@@ -50,6 +51,10 @@ export class Interpreter implements Machine {
 
   escaped(callee: string): void {
     this.surroundings.escaped(callee);
+  }
+
+  construct(type: Closure, args: readonly Value[]): Value {
+    return instantiate(this, type, args);
   }
 
   settle(value: Value): Value {
@@ -123,7 +128,7 @@ export class Interpreter implements Machine {
 
   /** Runs a file's top level. Its imports are read only when they are used. */
   load(module: Module, { body }: t.Program): Loaded {
-    const scope = new Scope(module);
+    const scope = new Bindings<Value>(module);
     const commonJs = Bag.of({ exports: new Bag() });
     for (const [name, value] of Object.entries({
       ...globals(this),

@@ -1,8 +1,8 @@
 // The state of one reading of a migration's code, shared by expressions, statements and builders.
 import type { Function as FunctionNode, Node } from '@babel/types';
-import type { Span } from '../../sql/span';
-import type { Module, Scope } from './scope';
-import type { Value } from './values';
+import type { Span } from '../../span';
+import type { Module } from './scope';
+import type { Closure, Value, Scope } from './values';
 
 export const LIMITS = { steps: 2_000_000, iterations: 5_000, callDepth: 100, characters: 50_000_000 } as const;
 
@@ -32,6 +32,8 @@ export interface Machine {
   site: Span | undefined;
   step(): void;
   invoke(callee: Value, args: readonly Value[], self?: Value): Value;
+  /** What `new` makes of a class. */
+  construct(type: Closure, args: readonly Value[]): Value;
   /** What `await` makes of a value. */
   settle(value: Value): Value;
   require(from: Module, specifier: string): Value;

@@ -1,7 +1,7 @@
 import { parse, type ParserPlugin } from '@babel/parser';
 import type { File, Node } from '@babel/types';
 import { LRUCache } from 'lru-cache';
-import { lineEnd, lineStart, type Span } from '../../sql/span';
+import { lineEnd, lineStart, type Span } from '../../span';
 
 export interface ParsedCode {
   readonly file?: File;

@@ -1,5 +1,3 @@
-import type { Value } from './values';
-
 export interface Module {
   readonly path: string;
   readonly text: string;
@@ -7,18 +5,20 @@ export interface Module {
   readonly isMain: boolean;
 }
 
-export class Scope {
+const isLazy = <Value>(bound: Value | (() => Value)): bound is () => Value => typeof bound === 'function';
+
+export class Bindings<Value> {
   /** A function stands for an import that is read when first used. */
   private readonly bindings = new Map<string, Value | (() => Value)>();
 
   constructor(
     readonly module: Module,
-    private readonly parent?: Scope,
+    private readonly parent?: Bindings<Value>,
     private readonly isFunction = !parent,
   ) {}
 
-  child(isFunction = false): Scope {
-    return new Scope(this.module, this, isFunction);
+  child(isFunction = false): Bindings<Value> {
+    return new Bindings(this.module, this, isFunction);
   }
 
   declare(name: string, value: Value | (() => Value)): void {
@@ -26,11 +26,11 @@ export class Scope {
   }
 
   /** Where `var` declares. */
-  get hoisted(): Scope {
+  get hoisted(): Bindings<Value> {
     return this.isFunction || !this.parent ? this : this.parent.hoisted;
   }
 
-  private owner(name: string): Scope | undefined {
+  private owner(name: string): Bindings<Value> | undefined {
     return this.bindings.has(name) ? this : this.parent?.owner(name);
   }
 
@@ -38,9 +38,9 @@ export class Scope {
     return this.owner(name) !== undefined;
   }
 
-  get(name: string): Value {
+  get(name: string): Value | undefined {
     const bound = this.owner(name)?.bindings.get(name);
-    return typeof bound === 'function' ? bound() : bound;
+    return isLazy(bound) ? bound() : bound;
   }
 
   set(name: string, value: Value): void {
@@ -49,11 +49,11 @@ export class Scope {
 
   /** The innermost variable that holds a matching value. Imports are not read for it. */
   nameOf(matches: (value: Value) => boolean): string | undefined {
-    const own = [...this.bindings].find(([, bound]) => typeof bound !== 'function' && matches(bound))?.[0];
+    const own = [...this.bindings].find(([, bound]) => !isLazy(bound) && matches(bound))?.[0];
     return own ?? this.parent?.nameOf(matches);
   }
 
   ownValues(): Value[] {
-    return [...this.bindings.values()].filter((bound) => typeof bound !== 'function');
+    return [...this.bindings.values()].filter((bound): bound is Value => !isLazy(bound));
   }
 }

@@ -1,10 +1,9 @@
 import type * as t from '@babel/types';
 import { bindPattern, evaluate, keyOf } from './expressions';
 import { checkLength, guarded, type Machine } from './machine';
-import type { Scope } from './scope';
 import { isEqual } from './standard-library';
 import { Text } from './text';
-import { Bag, Closure, entriesOf, isOpaque, truthOf, Unknown, type Value } from './values';
+import { Bag, Closure, entriesOf, isOpaque, truthOf, Unknown, type Value, type Scope } from './values';
 
 /** How a statement ended. `maybe`: it left on some path only, so what follows may not run. */
 export type Exit =

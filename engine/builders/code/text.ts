@@ -1,4 +1,4 @@
-import type { Span } from '../../sql/span';
+import type { Span } from '../../span';
 
 /** A stretch of a string, and the code it came from. */
 interface Segment {

@@ -1,7 +1,7 @@
 // The values that migration code is read with. None of them can reach the real process.
 import type { Class, Function as FunctionNode } from '@babel/types';
-import type { Span } from '../../sql/span';
-import type { Scope } from './scope';
+import type { Span } from '../../span';
+import type { Bindings } from './scope';
 import { Text } from './text';
 
 export type Value =
@@ -29,6 +29,8 @@ export class Bag {
 }
 
 /** A function or class of the user's. */
+export type Scope = Bindings<Value>;
+
 export class Closure {
   readonly statics = new Map<string, Value>();
 

@@ -1,6 +1,6 @@
 // Knex's table builder. It collects calls, and sends new columns first whatever their order.
 import { quoteLiteral } from '../../sql/identifiers';
-import type { Span } from '../../sql/span';
+import type { Span } from '../../span';
 import type { Lowering } from '../builder';
 import { spanOf } from '../code/parse-code';
 import { Text } from '../code/text';

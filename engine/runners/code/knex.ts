@@ -1,8 +1,8 @@
 import { field } from '../../builders/code/values';
 import { knexBuilder } from '../../builders/knex';
-import { findSetting } from '../code-registry';
-import { atEnd, defineCodeRunner } from '../code-runner';
-import { exportedFunction, importOf, sqlLiteral, type CodeStyle } from '../code-style';
+import { findSetting } from './registry';
+import { atEnd, defineCodeRunner } from './base';
+import { exportedFunction, importOf, sqlLiteral, type CodeStyle } from './style';
 import { byText } from '../naming';
 
 const PARAMETER = ['knex', 'Knex'] as const;

@@ -1,7 +1,7 @@
 import { kyselyBuilder } from '../../builders/kysely';
-import { findSetting } from '../code-registry';
-import { defineCodeRunner } from '../code-runner';
-import { exportedFunction, importOf, template } from '../code-style';
+import { findSetting } from './registry';
+import { defineCodeRunner } from './base';
+import { exportedFunction, importOf, template } from './style';
 import { byText } from '../naming';
 
 const PARAMETER = ['db', 'Kysely<unknown>'] as const;

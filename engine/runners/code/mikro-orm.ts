@@ -3,11 +3,11 @@ import { nodesOf } from '../../builders/code/comments';
 import { parseCode } from '../../builders/code/parse-code';
 import { mikroOrmBuilder } from '../../builders/mikro-orm';
 import { UserError } from '../../errors';
-import type { FileChange } from '../../project/file-system';
-import { findSetting, setupFiles } from '../code-registry';
-import { atStartOf, defineCodeRunner } from '../code-runner';
-import { block, exportedClass, importOf, sqlLiteral, type CodeStyle } from '../code-style';
-import type { Folder } from '../folder';
+import type { FileChange } from '../../files/file-system';
+import { findSetting, setupFiles } from './registry';
+import { atStartOf, defineCodeRunner } from './base';
+import { block, exportedClass, importOf, sqlLiteral, type CodeStyle } from './style';
+import type { Folder } from '../../files/folder';
 import { byText } from '../naming';
 
 const SETTING = 'allOrNothing: false';

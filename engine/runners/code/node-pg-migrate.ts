@@ -1,15 +1,15 @@
 // node-pg-migrate reads both code and SQL files, in one folder.
 import { nodePgMigrateBuilder } from '../../builders/node-pg-migrate';
 import type { CodeScript } from '../../builders/read-code';
-import type { TextEdit } from '../../sql/span';
-import { findSetting } from '../code-registry';
-import { atEnd, atStartOf, defineCodeRunner, isCodeMigration } from '../code-runner';
-import { exportedFunction, importOf, sqlLiteral, stringLiteral, type CodeStyle } from '../code-style';
-import { isSqlFile, type Folder } from '../folder';
+import type { TextEdit } from '../../span';
+import { findSetting } from './registry';
+import { atEnd, atStartOf, defineCodeRunner, isCodeMigration } from './base';
+import { exportedFunction, importOf, sqlLiteral, stringLiteral, type CodeStyle } from './style';
+import { isSqlFile, type Folder, type Source } from '../../files/folder';
 import { naturally } from '../naming';
-import { reversed } from '../reverse';
-import type { Runner, Source } from '../runner';
-import { commitEscape, defineSqlRunner, markedPart } from '../sql-runner';
+import { reversed } from './reverse';
+import type { Runner } from '../runner';
+import { commitEscape, defineSqlRunner, markedPart } from '../sql/base';
 
 const MARKERS = { up: /^\s*--[\s-]*up\s+migration.*/im, down: /^\s*--[\s-]*down\s+migration.*/im };
 const PARAMETER = ['pgm', 'MigrationBuilder'] as const;

@@ -1,6 +1,6 @@
 import { sequelizeBuilder } from '../../builders/sequelize';
-import { defineCodeRunner } from '../code-runner';
-import { block, exportedFunction, importOf, sqlLiteral, stringLiteral } from '../code-style';
+import { defineCodeRunner } from './base';
+import { block, exportedFunction, importOf, sqlLiteral, stringLiteral } from './style';
 import { byText } from '../naming';
 
 export const sequelize = defineCodeRunner({

@@ -1,9 +1,9 @@
 import { field } from '../../builders/code/values';
 import { typeormBuilder } from '../../builders/typeorm';
-import { findSetting } from '../code-registry';
-import { atStartOf, defineCodeRunner, isCodeMigration } from '../code-runner';
-import { block, exportedClass, importOf, sqlLiteral, stringLiteral } from '../code-style';
-import type { Folder, Migration } from '../folder';
+import { findSetting } from './registry';
+import { atStartOf, defineCodeRunner, isCodeMigration } from './base';
+import { block, exportedClass, importOf, sqlLiteral, stringLiteral } from './style';
+import type { Folder, Migration } from '../../files/folder';
 import { naturally, wordsOf } from '../naming';
 
 const modeOf = (folder: Folder) =>

@@ -1,5 +1,5 @@
 import { byLeadingNumber } from '../naming';
-import { defineSqlRunner, insertion, markedPart } from '../sql-runner';
+import { defineSqlRunner, insertion, markedPart } from './base';
 
 const MARKERS = { up: /^--\s*migrate:up\b.*/m, down: /^--\s*migrate:down\b.*/m };
 const OPT_OUT = ' transaction:false';

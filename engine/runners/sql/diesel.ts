@@ -1,7 +1,7 @@
 import path from 'node:path';
-import type { Folder } from '../folder';
+import type { Folder } from '../../files/folder';
 import { byText } from '../naming';
-import { defineSqlRunner } from '../sql-runner';
+import { defineSqlRunner } from './base';
 
 const OPT_OUT = 'run_in_transaction = false';
 const IN_TRANSACTION = /^[ \t]*run_in_transaction\s*=\s*true/m;

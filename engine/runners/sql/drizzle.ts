@@ -1,9 +1,9 @@
 import path from 'node:path';
 import { readStatements, wholeFile } from '../../changes/statements';
 import { messageOf, UserError } from '../../errors';
-import { isSqlFile, type Folder } from '../folder';
+import { isSqlFile, type Folder } from '../../files/folder';
 import { byText } from '../naming';
-import { commitEscape, defineSqlRunner } from '../sql-runner';
+import { commitEscape, defineSqlRunner } from './base';
 
 const BREAKPOINT = '--> statement-breakpoint';
 

@@ -1,7 +1,7 @@
 import { UserError } from '../../errors';
-import type { Folder } from '../folder';
+import type { Folder } from '../../files/folder';
 import { byText, naturally } from '../naming';
-import { defineSqlRunner, insertion, isConcurrentIndexing, oneByOne } from '../sql-runner';
+import { defineSqlRunner, insertion, isConcurrentIndexing, oneByOne } from './base';
 
 const VERSIONED = /^[VB](\d+(?:[._]\d+)*)(?:__|$)/;
 const CONFIGURATION = /^(?:flyway\.(?:conf|toml)|application\.(?:properties|ya?ml))$/;

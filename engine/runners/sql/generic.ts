@@ -1,5 +1,5 @@
 import { naturally } from '../naming';
-import { defineSqlRunner } from '../sql-runner';
+import { defineSqlRunner } from './base';
 
 export const generic = defineSqlRunner({
   id: 'generic',

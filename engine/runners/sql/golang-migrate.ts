@@ -1,5 +1,5 @@
 import { byLeadingNumber } from '../naming';
-import { defineSqlRunner } from '../sql-runner';
+import { defineSqlRunner } from './base';
 
 export const golangMigrate = defineSqlRunner({
   id: 'golang-migrate',

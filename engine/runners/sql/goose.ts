@@ -1,6 +1,6 @@
-import { lineEnd } from '../../sql/span';
+import { lineEnd } from '../../span';
 import { byLeadingNumber } from '../naming';
-import { defineSqlRunner, markedPart, readAs } from '../sql-runner';
+import { defineSqlRunner, markedPart, readAs } from './base';
 
 const MARKERS = { up: /^--\s*\+goose up\b.*/im, down: /^--\s*\+goose down\b.*/im };
 const OPT_OUT = /^--\s*\+goose no transaction\b/im;

@@ -1,11 +1,11 @@
 import { createHash } from 'node:crypto';
 import path from 'node:path';
 import { UserError } from '../../errors';
-import { Overlay, type FileChange } from '../../project/file-system';
-import { isSqlFile, type Folder, type Migration } from '../folder';
+import { Overlay, type FileChange } from '../../files/file-system';
+import { isSqlFile, type Folder, type Migration } from '../../files/folder';
 import { byLeadingNumber, wordsOf } from '../naming';
 import type { Writing } from '../runner';
-import { defineSqlRunner } from '../sql-runner';
+import { defineSqlRunner } from './base';
 
 const HEADERS = /^(?:--! [A-Z].*\r?\n)*/;
 const OPT_OUT = '--! no-transaction';

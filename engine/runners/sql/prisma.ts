@@ -1,7 +1,7 @@
 import type { Statement } from '../../changes/statements';
-import type { Folder } from '../folder';
+import type { Folder } from '../../files/folder';
 import { byText } from '../naming';
-import { asOneQuery, defineSqlRunner, isConcurrentIndexing } from '../sql-runner';
+import { asOneQuery, defineSqlRunner, isConcurrentIndexing } from './base';
 
 const splitting = new WeakMap<Folder, boolean>();
 

@@ -1,5 +1,5 @@
 import { naturally } from '../naming';
-import { defineSqlRunner, oneByOne } from '../sql-runner';
+import { defineSqlRunner, oneByOne } from './base';
 
 export const psql = defineSqlRunner({
   id: 'psql',

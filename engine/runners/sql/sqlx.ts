@@ -1,5 +1,5 @@
 import { byLeadingNumber } from '../naming';
-import { defineSqlRunner } from '../sql-runner';
+import { defineSqlRunner } from './base';
 
 const OPT_OUT = '-- no-transaction';
 

@@ -1,6 +1,6 @@
 import path from 'node:path';
 import { byLeadingNumber } from '../naming';
-import { defineSqlRunner, isConcurrentIndexing, isTransactionControl, oneByOne } from '../sql-runner';
+import { defineSqlRunner, isConcurrentIndexing, isTransactionControl, oneByOne } from './base';
 
 const OPT_OUT = '-- pg-delta: transaction=false';
 const RUNS_ONE_BY_ONE = /^-- pg-delta: transaction=false|^\s*(?:begin|commit)\s*;/im;

@@ -1,5 +1,5 @@
 // What a statement really did, as the server itself tells it.
-import { LOCK_MODES } from '../../../engine/locks/modes';
+import { LOCK_MODES } from '../../../engine/sql/lock-modes';
 
 /** Fewer rows read than this is a look-up or a batch, not a scan. */
 export const SCAN_ROWS = 1500;

@@ -1,23 +1,23 @@
 // What all runners of TypeScript and JavaScript migrations share.
 import path from 'node:path';
-import type { Builder } from '../builders/builder';
-import { spanOf } from '../builders/code/parse-code';
-import { readCode, type CodeScript, type Reading } from '../builders/read-code';
-import type { Change } from '../changes/change';
-import { parseStatement } from '../changes/parsed-statement';
-import type { Statement } from '../changes/statements';
-import { UserError } from '../errors';
-import type { Script } from '../locks/operation';
-import type { FileChange } from '../project/file-system';
-import { lineEnd, slice, type TextEdit } from '../sql/span';
-import { register } from './code-registry';
-import { commentsAbove, reviseCode, sentOf, type CallWriter, type Handles } from './code-revision';
-import { codeComments, codeStyleOf, type CodeStyle } from './code-style';
-import { attachedComments } from './comments';
-import { CODE_FILE, type Folder, type Migration } from './folder';
-import { placeBy, type Scheme } from './naming';
-import type { Block, Draft, Revision, Runner, Source, Style, Writing } from './runner';
-import { withLineBreaks } from './sql-text';
+import type { Builder } from '../../builders/builder';
+import { spanOf } from '../../builders/code/parse-code';
+import { readCode, type CodeScript, type Reading } from '../../builders/read-code';
+import type { Change } from '../../changes/change';
+import { parseStatement } from '../../changes/parsed-statement';
+import type { Statement } from '../../changes/statements';
+import { UserError } from '../../errors';
+import type { Script } from '../../locks/operation';
+import type { FileChange } from '../../files/file-system';
+import { lineEnd, slice, type TextEdit } from '../../span';
+import { register } from './registry';
+import { commentsAbove, reviseCode, sentOf, type CallWriter, type Handles } from './revision';
+import { codeComments, codeStyleOf, type CodeStyle } from './style';
+import { attachedComments } from '../comments';
+import { CODE_FILE, type Folder, type Migration, type Source } from '../../files/folder';
+import { placeBy, type Scheme } from '../naming';
+import type { Block, Draft, Revision, Runner, Style, Writing } from '../runner';
+import { withLineBreaks } from '../sql/text';
 
 export interface NewFile {
   readonly style: CodeStyle;

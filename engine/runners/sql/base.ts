@@ -1,15 +1,15 @@
 // What all runners of SQL files share. Each runner is a description of how it differs.
 import path from 'node:path';
-import { readStatements, wholeFile, type Statement } from '../changes/statements';
-import type { Script } from '../locks/operation';
-import type { FileChange } from '../project/file-system';
-import { slice, type Span } from '../sql/span';
-import type { Piece } from '../sql/split';
-import { attachedComments, commentsIn, isMarker, looseComments } from './comments';
-import { isSqlFile, type Folder, type Migration } from './folder';
-import { placeBy, type Scheme } from './naming';
-import type { Block, Draft, Placement, Runner, Source, Style, Writing } from './runner';
-import { formatBlocks, reviseText, withLineBreaks, type Dialect } from './sql-text';
+import { readStatements, wholeFile, type Statement } from '../../changes/statements';
+import type { Script } from '../../locks/operation';
+import type { FileChange } from '../../files/file-system';
+import { slice, type Span } from '../../span';
+import type { Piece } from '../../sql/split';
+import { attachedComments, commentsIn, isMarker, looseComments } from '../comments';
+import { isSqlFile, type Folder, type Migration, type Source } from '../../files/folder';
+import { placeBy, type Scheme } from '../naming';
+import type { Block, Draft, Placement, Runner, Style, Writing } from '../runner';
+import { formatBlocks, reviseText, withLineBreaks, type Dialect } from './text';
 
 type Inherited = 'id' | 'title' | 'recognises' | 'optOutHint' | 'standalone' | 'configure' | 'seal';
 

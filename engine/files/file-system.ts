@@ -1,6 +1,6 @@
 import path from 'node:path';
 import { LRUCache } from 'lru-cache';
-import { applyEdits, type TextEdit } from '../sql/span';
+import { applyEdits, type TextEdit } from '../span';
 
 export interface Entry {
   readonly name: string;

@@ -1,9 +1,9 @@
 // Some projects list their migrations by hand. A new file that is not in the list would never run.
 import path from 'node:path';
-import { UserError } from '../errors';
-import type { FileChange } from '../project/file-system';
-import { indentAt, lineEnd, lineStart, type TextEdit } from '../sql/span';
-import { CODE_FILE, type Folder, type Migration } from './folder';
+import { UserError } from '../../errors';
+import type { FileChange } from '../../files/file-system';
+import { indentAt, lineEnd, lineStart, type TextEdit } from '../../span';
+import { CODE_FILE, type Folder, type Migration } from '../../files/folder';
 
 const MAX_NEARBY_FILES = 80;
 const LIKELY_NAME = /migrat|data-?source|ormconfig|config|knexfile|^(?:index|db|database|orm|typeorm)\b|\.module\./i;

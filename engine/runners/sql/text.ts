@@ -1,9 +1,9 @@
 // Writes statements into SQL files.
-import type { Statement } from '../changes/statements';
-import type { Script } from '../locks/operation';
-import { indentAt, lineEnd, lineStart, type TextEdit } from '../sql/span';
-import { attachedComments } from './comments';
-import type { Block, Line, Revision, Style } from './runner';
+import type { Statement } from '../../changes/statements';
+import type { Script } from '../../locks/operation';
+import { indentAt, lineEnd, lineStart, type TextEdit } from '../../span';
+import { attachedComments } from '../comments';
+import type { Block, Line, Revision, Style } from '../runner';
 
 export interface Dialect {
   /** Stands between the messages of a file. */

@@ -1,5 +1,5 @@
 // How a project writes its JavaScript, so that new code can match.
-import type { Line } from './runner';
+import type { Line } from '../runner';
 
 export interface CodeStyle {
   readonly isTypeScript: boolean;

@@ -1,5 +1,5 @@
 import path from 'node:path';
-import type { Entry, FileSystem } from '../project/file-system';
+import type { Entry, FileSystem } from './file-system';
 
 export interface Migration {
   /** What the runner orders by: the file's name without its ending, or its directory's name. */
@@ -8,6 +8,17 @@ export interface Migration {
   /** What follows the name in the path, such as `.up.sql` or `/migration.sql`. */
   readonly ending: string;
   readonly downPath?: string;
+}
+
+export type Direction = 'up' | 'down';
+
+/** The file that holds one direction of a migration. */
+export interface Source {
+  readonly folder: Folder;
+  readonly migration: Migration;
+  readonly direction: Direction;
+  readonly path: string;
+  readonly text: string;
 }
 
 export const CODE_FILE = /(?<!\.d|\.test|\.spec)\.[cm]?[jt]s$/;

@@ -1,15 +1,15 @@
 // Rewrites calls in a TypeScript or JavaScript migration, touching as little code as it can.
 import type * as t from '@babel/types';
-import type { Anchor } from '../builders/code/machine';
-import { spanOf } from '../builders/code/parse-code';
-import { Chain } from '../builders/code/values';
-import type { CodeScript, Sent } from '../builders/read-code';
-import type { Statement } from '../changes/statements';
-import { groupBy } from '../collections';
-import { UserError } from '../errors';
-import { contains, indentAt, lineEnd, lineStart, slice, type Span, type TextEdit } from '../sql/span';
-import { codeComments, escapeFor, type CodeStyle } from './code-style';
-import type { Block, Revision } from './runner';
+import type { Anchor } from '../../builders/code/machine';
+import { spanOf } from '../../builders/code/parse-code';
+import { Chain } from '../../builders/code/values';
+import type { CodeScript, Sent } from '../../builders/read-code';
+import type { Statement } from '../../changes/statements';
+import { groupBy } from '../../collections';
+import { UserError } from '../../errors';
+import { contains, indentAt, lineEnd, lineStart, slice, type Span, type TextEdit } from '../../span';
+import { codeComments, escapeFor, type CodeStyle } from './style';
+import type { Block, Revision } from '../runner';
 
 /** The variables through which new calls reach the database. */
 export interface Handles {

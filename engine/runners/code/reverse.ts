@@ -1,6 +1,6 @@
-import type { Statement } from '../changes/statements';
-import { UserError } from '../errors';
-import { forceQuote, type QualifiedName } from '../sql/identifiers';
+import type { Statement } from '../../changes/statements';
+import { UserError } from '../../errors';
+import { forceQuote, type QualifiedName } from '../../sql/identifiers';
 
 const CREATED =
   /^create\s+(?:or replace\s+)?(type|domain|sequence|schema|extension|(?:materialized\s+)?view)\s+(?:if not exists\s+)?("[^"]+"(?:\."[^"]+")?)/i;
