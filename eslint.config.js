@@ -8,15 +8,23 @@ const LAYERS = {
   engine: [],
   plans: ['engine'],
   rules: ['engine', 'plans'],
-  server: ['engine', 'plans', 'rules'],
-  cli: ['engine', 'plans', 'rules', 'server/server'],
+  checker: ['engine', 'plans', 'rules'],
+  server: ['engine', 'plans', 'rules', 'checker'],
+  cli: ['engine', 'plans', 'rules', 'checker', 'server/server'],
   client: ['server/protocol'],
 };
 
-const layerRules = Object.entries(LAYERS).map(([layer, allowed]) => {
+/** The rooms inside a folder, from the ground floor up. Its loose files lie below them all. */
+const FLOORS = {
+  engine: ['files', 'sql', 'changes', 'schema', 'locks', 'builders', 'runners', 'project'],
+  plans: ['steps', 'prove', 'schedule', 'write', 'fixes', 'generators'],
+};
+
+function outsideOf(layer) {
+  const allowed = LAYERS[layer];
   const others = Object.keys(LAYERS).filter((other) => other !== layer);
   const exceptions = allowed.map((name) => `(?!${name}(?:/|$))`).join('');
-  const patterns = [
+  return [
     {
       regex: `^(?:\\.\\./)+${exceptions}(?:${[...others, 'scripts', 'test'].join('|')})(?:/|$)`,
       message: `${layer}/ may import only: ${allowed.join(', ') || 'libraries'}.`,
@@ -24,7 +32,26 @@ const layerRules = Object.entries(LAYERS).map(([layer, allowed]) => {
     ...(layer === 'client' ? [] : [{ regex: '^vscode(?:$|-languageclient)', message: 'Only client/ knows VS Code.' }]),
     ...(layer === 'server' ? [] : [{ regex: '^vscode-languageserver', message: 'Only server/ knows LSP.' }]),
   ];
-  return { files: [`${layer}/**`], rules: { 'no-restricted-imports': ['error', { patterns }] } };
+}
+
+const restrict = (files, patterns) => ({ files: [files], rules: { 'no-restricted-imports': ['error', { patterns }] } });
+
+const upstairs = (start, rooms) => ({
+  regex: `^${start}(?:${rooms.join('|')})(?:/|$)`,
+  message: `These lie on a higher floor: ${rooms.join(', ')}.`,
+});
+
+const layerRules = Object.keys(LAYERS).flatMap((layer) => {
+  const rooms = FLOORS[layer] ?? [];
+  return [
+    restrict(`${layer}/**`, outsideOf(layer)),
+    ...(rooms.length ? [restrict(`${layer}/*`, [...outsideOf(layer), upstairs('\\./', rooms)])] : []),
+    ...rooms
+      .slice(0, -1)
+      .map((room, floor) =>
+        restrict(`${layer}/${room}/**`, [...outsideOf(layer), upstairs('(?:\\.\\./)+', rooms.slice(floor + 1))]),
+      ),
+  ];
 });
 
 export default defineConfig(

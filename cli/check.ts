@@ -6,7 +6,7 @@ import type { History } from '../engine/project/history';
 import { Lines } from '../engine/files/lines';
 import { SEVERITIES, type Severity } from '../engine/project/settings';
 import { loadParser } from '../engine/sql/parser';
-import { checkFile } from '../rules/support/check';
+import { checkFile } from '../checker/check';
 import { FORMATS } from './formats';
 import type { Reported } from './formats/reported';
 import { displayPath, EXIT, type Host } from './host';

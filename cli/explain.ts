@@ -1,8 +1,8 @@
 import fs from 'node:fs';
 import { UserError } from '../engine/errors';
 import { didYouMean } from '../engine/suggest';
-import { ruleIds } from '../rules/support/check';
-import { rulePagePath } from '../rules/support/documentation';
+import { ruleIds } from '../checker/check';
+import { rulePagePath } from '../checker/documentation';
 import { EXIT, type Host } from './host';
 
 export function runExplain(host: Host, rule: string | undefined): number {

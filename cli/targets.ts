@@ -7,7 +7,7 @@ import type { FileSystem } from '../engine/files/file-system';
 import { Lines } from '../engine/files/lines';
 import type { Overrides } from '../engine/project/settings';
 import { Workspace, type Located } from '../engine/project/workspace';
-import { ruleIds } from '../rules/support/check';
+import { ruleIds } from '../checker/check';
 import { displayPath, type Host } from './host';
 
 export interface Target extends Located {

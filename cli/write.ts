@@ -6,7 +6,7 @@ import { messageOf, UserError } from '../engine/errors';
 import { disk } from '../engine/files/disk';
 import { detectEncoding, encode } from '../engine/files/encoding';
 import type { Overlay } from '../engine/files/file-system';
-import { formatDiff } from '../plans/render/diff';
+import { formatDiff } from '../plans/write/diff';
 import { displayPath, type Host } from './host';
 
 /** Through a temporary file, so that a full disk cannot leave half a migration. */

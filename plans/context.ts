@@ -6,7 +6,7 @@ import type { Catalog } from '../engine/schema/catalog';
 import type { Relation } from '../engine/schema/model';
 import { chooseName, forceQuote, quoteName } from '../engine/sql/identifiers';
 import { lineBreakOf } from '../engine/span';
-import { findMentions } from './generators/mentions';
+import { findMentions } from './mentions';
 
 const lowerKeywords = (sql: string) =>
   sql.replace(/'[^']*'|\b[A-Z][A-Z_]+\b/g, (word) => (word.startsWith("'") ? word : word.toLowerCase()));

@@ -1,5 +1,5 @@
 import type { Cause } from '../engine/locks/effect';
-import { addColumnInSteps } from '../plans/add-column';
+import { addColumnInSteps } from '../plans/fixes/add-column';
 import { stallOf } from './support/phrases';
 import { defineRule } from './support/rule';
 

@@ -1,5 +1,5 @@
-import { addColumnInSteps } from '../plans/add-column';
-import { addThenValidateFix } from '../plans/fixes';
+import { addColumnInSteps } from '../plans/fixes/add-column';
+import { addThenValidateFix } from '../plans/fixes/table-changes';
 import { stallOf, traffic } from './support/phrases';
 import { defineRule } from './support/rule';
 

@@ -1,5 +1,5 @@
-import { addColumnInSteps } from '../plans/add-column';
-import { keyViaIndex } from '../plans/replace-index';
+import { addColumnInSteps } from '../plans/fixes/add-column';
+import { keyViaIndex } from '../plans/fixes/replace-index';
 import { stallOf } from './support/phrases';
 import { defineRule } from './support/rule';
 

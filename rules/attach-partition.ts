@@ -1,4 +1,4 @@
-import { attachBehindCheck } from '../plans/partition';
+import { attachBehindCheck } from '../plans/fixes/partition';
 import { stallOf } from './support/phrases';
 import { defineRule } from './support/rule';
 

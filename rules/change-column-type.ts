@@ -1,6 +1,6 @@
 import type { Cause } from '../engine/locks/effect';
 import { typeToSql } from '../engine/schema/types';
-import { changeTypeFix } from '../plans/fixes';
+import { changeTypeFix } from '../plans/fixes/table-changes';
 import { stallOf } from './support/phrases';
 import { defineRule } from './support/rule';
 

@@ -1,4 +1,4 @@
-import { buildConcurrently } from '../plans/replace-index';
+import { buildConcurrently } from '../plans/fixes/replace-index';
 import { stallOf } from './support/phrases';
 import { defineRule } from './support/rule';
 

@@ -1,5 +1,5 @@
 import { defaultPartitionOf } from '../engine/schema/relationships';
-import { detachConcurrently } from '../plans/single-step';
+import { detachConcurrently } from '../plans/fixes/single-step';
 import { named } from './support/phrases';
 import { defineRule } from './support/rule';
 

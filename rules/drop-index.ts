@@ -1,4 +1,4 @@
-import { dropConcurrently } from '../plans/single-step';
+import { dropConcurrently } from '../plans/fixes/single-step';
 import { named } from './support/phrases';
 import { defineRule } from './support/rule';
 

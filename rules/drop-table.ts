@@ -1,5 +1,5 @@
 import { labelOf } from '../engine/schema/model';
-import { holdUntilUnused } from '../plans/single-step';
+import { holdUntilUnused } from '../plans/fixes/single-step';
 import { cascadeOf } from './support/phrases';
 import { originalOf, recreatedAs } from './support/removals';
 import { defineRule } from './support/rule';

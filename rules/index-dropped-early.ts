@@ -1,4 +1,4 @@
-import { buildConcurrently, predecessorsOf } from '../plans/replace-index';
+import { buildConcurrently, predecessorsOf } from '../plans/fixes/replace-index';
 import { defineRule } from './support/rule';
 
 export const indexDroppedEarly = defineRule({

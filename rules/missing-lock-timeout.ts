@@ -1,4 +1,4 @@
-import { withLockTimeout, withRetries } from '../plans/single-step';
+import { withLockTimeout, withRetries } from '../plans/fixes/single-step';
 import { traffic } from './support/phrases';
 import { defineRule } from './support/rule';
 

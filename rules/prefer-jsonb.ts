@@ -1,5 +1,5 @@
 import { slice } from '../engine/span';
-import { reword } from '../plans/single-step';
+import { reword } from '../plans/fixes/single-step';
 import { definedColumns } from './support/definitions';
 import { defineRule } from './support/rule';
 

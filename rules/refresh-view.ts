@@ -1,4 +1,4 @@
-import { refreshConcurrently } from '../plans/single-step';
+import { refreshConcurrently } from '../plans/fixes/single-step';
 import { named } from './support/phrases';
 import { defineRule } from './support/rule';
 

@@ -1,4 +1,4 @@
-import { reindexConcurrently } from '../plans/single-step';
+import { reindexConcurrently } from '../plans/fixes/single-step';
 import { named, stallOf } from './support/phrases';
 import { defineRule } from './support/rule';
 

@@ -1,4 +1,4 @@
-import { renameColumnFixes } from '../plans/fixes';
+import { renameColumnFixes } from '../plans/fixes/table-changes';
 import { named } from './support/phrases';
 import { originalOf } from './support/removals';
 import { defineRule } from './support/rule';

@@ -1,4 +1,4 @@
-import { renameTableFix } from '../plans/fixes';
+import { renameTableFix } from '../plans/fixes/table-changes';
 import { named } from './support/phrases';
 import { isNameKept, originalOf } from './support/removals';
 import { defineRule } from './support/rule';

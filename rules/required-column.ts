@@ -1,6 +1,6 @@
 import type { Operation } from '../engine/locks/operation';
-import { addColumnInSteps } from '../plans/add-column';
-import { notNullAfterBackfill } from '../plans/fixes';
+import { addColumnInSteps } from '../plans/fixes/add-column';
+import { notNullAfterBackfill } from '../plans/fixes/table-changes';
 import { named } from './support/phrases';
 import { defineRule } from './support/rule';
 

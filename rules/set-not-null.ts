@@ -1,4 +1,4 @@
-import { notNullFix, notNullAfterBackfill } from '../plans/fixes';
+import { notNullFix, notNullAfterBackfill } from '../plans/fixes/table-changes';
 import { stallOf } from './support/phrases';
 import { defineRule } from './support/rule';
 

@@ -1,6 +1,6 @@
 import { primaryKeyOf } from '../engine/schema/model';
 import { slice } from '../engine/span';
-import { reword } from '../plans/single-step';
+import { reword } from '../plans/fixes/single-step';
 import { definedColumns, finalTable } from './support/definitions';
 import { named } from './support/phrases';
 import { defineRule } from './support/rule';

@@ -1,4 +1,4 @@
-import { writeInBatches } from '../plans/bulk-write';
+import { writeInBatches } from '../plans/fixes/bulk-write';
 import { named } from './support/phrases';
 import { defineRule } from './support/rule';
 

@@ -1,6 +1,6 @@
 import type { Operation } from '../engine/locks/operation';
-import { writeInBatches } from '../plans/bulk-write';
-import { runLater } from '../plans/single-step';
+import { writeInBatches } from '../plans/fixes/bulk-write';
+import { runLater } from '../plans/fixes/single-step';
 import { defineRule } from './support/rule';
 
 export const uncommittedEnumValue = defineRule({

@@ -1,6 +1,6 @@
-import { buildConcurrently } from '../plans/replace-index';
+import { buildConcurrently } from '../plans/fixes/replace-index';
 import type { Operation } from '../engine/locks/operation';
-import { addThenValidateFix } from '../plans/fixes';
+import { addThenValidateFix } from '../plans/fixes/table-changes';
 import { defineRule } from './support/rule';
 
 export const unsupportedOnPartitioned = defineRule({

@@ -1,4 +1,4 @@
-import { MAX_INDEX_KEYS } from '../plans/index-build';
+import { MAX_INDEX_KEYS } from '../plans/steps/index-build';
 import { defineRule } from './support/rule';
 
 export const wideIndex = defineRule({

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { toJsonSchema } from '@valibot/to-json-schema';
 import { build, type BuildOptions, type Metafile, type Plugin } from 'esbuild';
 import { configSchema } from '../engine/project/config-schema';
-import { ruleIds } from '../rules/support/check';
+import { ruleIds } from '../checker/check';
 
 /** A project with only SQL never needs Babel, so it is bundled apart and loads on first use. */
 const LAZY_BABEL = 'let babel; exports.parse = (...args) => (babel ??= require("./babel.cjs")).parse(...args);';

@@ -3,7 +3,7 @@ import path from 'node:path';
 import { disk } from '../engine/files/disk';
 import { Workspace } from '../engine/project/workspace';
 import { loadParser } from '../engine/sql/parser';
-import { ruleIds } from '../rules/support/check';
+import { ruleIds } from '../checker/check';
 import { compareHistory } from './lib/compare-history';
 import { MAJORS, withPostgres } from './lib/postgres';
 

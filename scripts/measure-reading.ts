@@ -8,7 +8,7 @@ import { Workspace } from '../engine/project/workspace';
 import { nodesOf } from '../engine/builders/code/comments';
 import { loadParser } from '../engine/sql/parser';
 import { slice, type Span } from '../engine/span';
-import { ruleIds } from '../rules/support/check';
+import { ruleIds } from '../checker/check';
 
 const SCHEMA_CALL =
   /^(?:(?:queryInterface|queryRunner|pgm|schemaBuilder|\w+\.schema)\.)?(?:create|drop|add|remove|rename|alter|change)(?:Table|Columns?|Index|Constraint|ForeignKey|NotNull|View|Type)\w*$|^\w+\.schema\.(?:table|raw)$|\.addSql$/;

@@ -4,9 +4,9 @@ import { URI } from 'vscode-uri';
 import { Overlay, type FileChange } from '../engine/files/file-system';
 import { Lines } from '../engine/files/lines';
 import type { Span } from '../engine/span';
-import { formatDiff } from '../plans/render/diff';
-import { ruleIds, type Finding } from '../rules/support/check';
-import { rulePagePath } from '../rules/support/documentation';
+import { formatDiff } from '../plans/write/diff';
+import { ruleIds, type Finding } from '../checker/check';
+import { rulePagePath } from '../checker/documentation';
 import type { Project } from './project';
 import type { Proposal } from './protocol';
 

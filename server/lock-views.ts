@@ -5,8 +5,8 @@ import type { Analysis } from '../engine/project/history';
 import { Lines } from '../engine/files/lines';
 import { labelOf } from '../engine/schema/model';
 import { lineEnd } from '../engine/span';
-import { code } from '../plans/generators/checklist';
-import type { CheckedFile } from '../rules/support/check';
+import { code } from '../plans/checklist';
+import type { CheckedFile } from '../checker/check';
 import { rangeOf } from './convert';
 import type { Timeline } from './protocol';
 

@@ -8,7 +8,7 @@ import { Overlay, type FileSystem } from '../engine/files/file-system';
 import type { History } from '../engine/project/history';
 import { Workspace, type Located } from '../engine/project/workspace';
 import { loadParser } from '../engine/sql/parser';
-import { checkFile, ruleIds, type CheckedFile } from '../rules/support/check';
+import { checkFile, ruleIds, type CheckedFile } from '../checker/check';
 
 /** How long a replay may keep the server from reading its messages. */
 const SLICE_MS = 20;

@@ -4,9 +4,9 @@ import { as, each } from '../../engine/sql/ast';
 import { quoteName } from '../../engine/sql/identifiers';
 import { parse } from '../../engine/sql/parser';
 import { Tokens } from '../../engine/sql/tokens';
-import { batchKey } from '../batches';
+import { batchKey } from '../steps/batches';
 import { parseValue } from '../value';
-import { code, formatChecklist } from './checklist';
+import { code, formatChecklist } from '../checklist';
 import { findColumn, findTable, tableInput, type Generator, type Request } from './generator';
 import { freeStem, scriptWithChecklist } from './script';
 

@@ -4,13 +4,13 @@ import { UserError } from '../../engine/errors';
 import { typeToSql } from '../../engine/schema/types';
 import { nextPiece } from '../../engine/sql/split';
 import { slice } from '../../engine/span';
-import { appendPlan } from '../render/append';
+import { appendPlan } from './append';
 import { parseValue } from '../value';
-import { changeColumnType } from './change-type';
-import { checkNewColumn, checkNewName } from './column-copy';
+import { changeColumnType } from '../steps/change-type';
+import { checkNewColumn, checkNewName } from '../steps/column-copy';
 import { findColumn, findTable, tableInput, typedName, type Generator, type Input } from './generator';
-import { renameByAliasView, renameTable } from './rename-by-view';
-import { renameByDualWrite } from './rename-dual-write';
+import { renameByAliasView, renameTable } from '../steps/rename-by-view';
+import { renameByDualWrite } from '../steps/rename-dual-write';
 
 export const columnInput: Input = {
   key: 'column',

@@ -6,13 +6,13 @@ import { sequencesOwnedBy } from '../../engine/schema/relationships';
 import { typeToSql } from '../../engine/schema/types';
 import { quoteLiteral } from '../../engine/sql/identifiers';
 import type { PlanContext } from '../context';
-import { foreignKeySql } from '../constraint';
+import { foreignKeySql } from '../steps/constraint';
 import { ADVICE_ON_KEYS, waitingFor, type Plan, type Step } from '../plan';
-import { code, formatChecklist } from './checklist';
-import { collationOf, requireColumn, type TypedColumn } from './column-copy';
-import { lockTogether } from './lock-together';
-import { copyAllGrants } from './rename-by-view';
-import { syncTrigger } from './sync-trigger';
+import { code, formatChecklist } from '../checklist';
+import { collationOf, requireColumn, type TypedColumn } from '../steps/column-copy';
+import { lockTogether } from '../steps/lock-together';
+import { copyAllGrants } from '../steps/rename-by-view';
+import { syncTrigger } from '../steps/sync-trigger';
 import {
   comparison,
   copyRows,

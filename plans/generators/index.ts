@@ -1,6 +1,6 @@
 import { UserError } from '../../engine/errors';
 import type { History } from '../../engine/project/history';
-import { contextAtEnd } from '../render/append';
+import { contextAtEnd } from './append';
 import { changeTypeGenerator, renameColumnGenerator, renameTableGenerator } from './column-generators';
 import { backfillGenerator } from './backfill';
 import { moveDatabaseGenerator } from './move-database';

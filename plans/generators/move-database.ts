@@ -3,7 +3,7 @@ import { labelOf, primaryKeyOf, type Relation } from '../../engine/schema/model'
 import { columnsIn } from '../../engine/sql/ast';
 import { quoteName } from '../../engine/sql/identifiers';
 import { parseValue } from '../value';
-import { code, formatChecklist } from './checklist';
+import { code, formatChecklist } from '../checklist';
 import { findTable, type Generator, type Request } from './generator';
 import { freeStem, scriptWithChecklist } from './script';
 

@@ -8,13 +8,13 @@ import {
   type ForeignKey,
 } from '../../engine/schema/relationships';
 import { quoteLiteral } from '../../engine/sql/identifiers';
-import { addThenValidate, dropConstraint, foreignKeySql, validate } from '../constraint';
+import { addThenValidate, dropConstraint, foreignKeySql, validate } from '../steps/constraint';
 import type { PlanContext } from '../context';
 import { ADVICE_ON_KEYS, waitingFor, type Plan, type Step } from '../plan';
-import { code, formatChecklist } from './checklist';
-import { lockTogether } from './lock-together';
-import { copyAllGrants, moveSql, standIn, viewCautions } from './rename-by-view';
-import { syncTrigger } from './sync-trigger';
+import { code, formatChecklist } from '../checklist';
+import { lockTogether } from '../steps/lock-together';
+import { copyAllGrants, moveSql, standIn, viewCautions } from '../steps/rename-by-view';
+import { syncTrigger } from '../steps/sync-trigger';
 import {
   comparison,
   copyRows,

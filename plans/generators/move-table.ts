@@ -1,7 +1,7 @@
 import { UserError } from '../../engine/errors';
 import { labelOf } from '../../engine/schema/model';
-import { appendPlan } from '../render/append';
-import { checkNewName } from './column-copy';
+import { appendPlan } from './append';
+import { checkNewName } from '../steps/column-copy';
 import { columnInput } from './column-generators';
 import { extractColumns } from './extract-columns';
 import { findColumn, findTable, tableInput, typedName, type Generator, type Request } from './generator';

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import type { FileChange } from '../../engine/files/file-system';
 import { wordsOf } from '../../engine/runners/naming';
-import { holdingFolder } from '../render/held';
+import { holdingFolder } from '../write/held';
 import type { Request } from './generator';
 
 const JOB = /^const JOB: Job = \{[^;]*\};$/m;

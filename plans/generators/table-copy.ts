@@ -2,7 +2,7 @@
 import { UserError } from '../../engine/errors';
 import type { Catalog } from '../../engine/schema/catalog';
 import { labelOf, named, primaryKeyOf, type Relation } from '../../engine/schema/model';
-import { inBatches } from '../batches';
+import { inBatches } from '../steps/batches';
 import type { PlanContext } from '../context';
 import type { Step } from '../plan';
 

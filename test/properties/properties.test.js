@@ -4,7 +4,7 @@ import { parseSync } from 'libpg-query';
 import { expect, test } from 'vitest';
 import { Lines } from '../../engine/files/lines';
 import { nextPiece } from '../../engine/sql/split';
-import { checkFile } from '../../rules/support/check';
+import { checkFile } from '../../checker/check';
 import { CALLS } from '../postgres/builders/calls';
 import { codeProject } from '../support/code-layouts';
 import { MIGRATION, ROOT, sqlProject, TestProject } from '../support/project';

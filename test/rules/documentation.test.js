@@ -1,7 +1,7 @@
 // Each rule's page is its first test: the example must be reported, and the safe way must be clean.
 import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { ruleIds } from '../../rules/support/check';
+import { ruleIds } from '../../checker/check';
 import { TestProject } from '../support/project';
 import { SCHEMA } from '../support/schema';
 

@@ -1,7 +1,7 @@
 // What is underlined, and that one cause gives one finding. Whether the verdicts are true is for test/postgres.
 import { expect, test } from 'vitest';
 import { RULES } from '../../rules';
-import { check } from '../../rules/support/check';
+import { check } from '../../checker/check';
 import { MIGRATION, sqlProject, TestProject } from '../support/project';
 import { SCHEMA } from '../support/schema';
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { applyEdits } from '../../engine/span';
-import { ignoreEdits } from '../../rules/support/ignore-edits';
+import { ignoreEdits } from '../../checker/ignore-edits';
 import { codeProject } from '../support/code-layouts';
 import { MIGRATION, sqlProject } from '../support/project';
 import { SCHEMA } from '../support/schema';

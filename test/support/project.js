@@ -3,10 +3,10 @@ import path from 'node:path';
 import { Overlay } from '../../engine/files/file-system';
 import { Workspace } from '../../engine/project/workspace';
 import { GENERATORS, requestFor } from '../../plans/generators';
-import { promote } from '../../plans/render/append';
-import { applyFix, applyFixes } from '../../plans/render/apply-fixes';
-import { listHeld } from '../../plans/render/held';
-import { checkFile, preferredFixes, ruleIds } from '../../rules/support/check';
+import { promote } from '../../plans/generators/append';
+import { applyFix, applyFixes } from '../../plans/fixes/apply';
+import { listHeld } from '../../plans/write/held';
+import { checkFile, preferredFixes, ruleIds } from '../../checker/check';
 
 export const ROOT = path.resolve('/project');
 export const NOW = new Date('2030-01-02T03:04:05Z');

@@ -1,11 +1,11 @@
 // `lockstep-ignore` comments, and the `squawk-ignore` comments that a project may already have.
-import { locateIn, type Statement } from '../../engine/changes/statements';
-import type { Analysis } from '../../engine/project/history';
-import { commentsIn } from '../../engine/runners/comments';
-import { dollarBody, tokenize } from '../../engine/sql/lexer';
-import { contains, slice, type Span } from '../../engine/span';
-import { PLAN_REASON } from '../../plans/render/slots';
-import { clausesOf } from '../../plans/written';
+import { locateIn, type Statement } from '../engine/changes/statements';
+import type { Analysis } from '../engine/project/history';
+import { commentsIn } from '../engine/runners/comments';
+import { dollarBody, tokenize } from '../engine/sql/lexer';
+import { contains, slice, type Span } from '../engine/span';
+import { PLAN_REASON } from '../plans/schedule/slots';
+import { clausesOf } from '../plans/written';
 
 export interface Directive {
   readonly span: Span;

@@ -1,22 +1,22 @@
 // ADD COLUMN in steps: add it bare, set the default, backfill, then constrain.
-import type { ColumnSpec, ConstraintSpec } from '../engine/changes/change';
-import { UserError } from '../engine/errors';
-import type { Operation } from '../engine/locks/operation';
-import { applyChange } from '../engine/schema/apply';
-import type { Catalog } from '../engine/schema/catalog';
-import { labelOf, type Relation } from '../engine/schema/model';
-import { sequenceName } from '../engine/schema/names';
-import { isConstrainedDomain, typeToSql } from '../engine/schema/types';
-import { volatileCallIn } from '../engine/schema/volatility';
-import { quoteLiteral } from '../engine/sql/identifiers';
-import { applyEdits, shift, slice, type Span, type TextEdit } from '../engine/span';
-import { backfill } from './batches';
-import { validatedLater } from './constraint';
-import type { PlanContext } from './context';
-import { notNull } from './not-null';
-import { waitingFor, type Fix, type Plan, type Step } from './plan';
-import { uniqueViaIndex } from './unique';
-import { parseValue } from './value';
+import type { ColumnSpec, ConstraintSpec } from '../../engine/changes/change';
+import { UserError } from '../../engine/errors';
+import type { Operation } from '../../engine/locks/operation';
+import { applyChange } from '../../engine/schema/apply';
+import type { Catalog } from '../../engine/schema/catalog';
+import { labelOf, type Relation } from '../../engine/schema/model';
+import { sequenceName } from '../../engine/schema/names';
+import { isConstrainedDomain, typeToSql } from '../../engine/schema/types';
+import { volatileCallIn } from '../../engine/schema/volatility';
+import { quoteLiteral } from '../../engine/sql/identifiers';
+import { applyEdits, shift, slice, type Span, type TextEdit } from '../../engine/span';
+import { backfill } from '../steps/batches';
+import { validatedLater } from '../steps/constraint';
+import type { PlanContext } from '../context';
+import { notNull } from '../steps/not-null';
+import { waitingFor, type Fix, type Plan, type Step } from '../plan';
+import { uniqueViaIndex } from '../steps/unique';
+import { parseValue } from '../value';
 
 type Addition = Operation<'add-column' | 'add-constraint'>;
 

@@ -1,16 +1,16 @@
 // UNIQUE and PRIMARY KEY: build the index concurrently, then let the constraint take it over.
-import type { ConstraintSpec } from '../engine/changes/change';
-import type { Catalog } from '../engine/schema/catalog';
-import { UserError } from '../engine/errors';
-import type { Relation } from '../engine/schema/model';
-import { constraintName } from '../engine/schema/names';
-import { provesNotNull } from '../engine/schema/proofs';
+import type { ConstraintSpec } from '../../engine/changes/change';
+import type { Catalog } from '../../engine/schema/catalog';
+import { UserError } from '../../engine/errors';
+import type { Relation } from '../../engine/schema/model';
+import { constraintName } from '../../engine/schema/names';
+import { provesNotNull } from '../../engine/schema/proofs';
 import { dropConstraint, leavesOf } from './constraint';
-import type { PlanContext } from './context';
+import type { PlanContext } from '../context';
 import { buildIndex } from './index-build';
 import { notNull } from './not-null';
 import { lockParentFirst } from './parent-first';
-import type { Step } from './plan';
+import type { Step } from '../plan';
 
 export interface UniqueOptions {
   /** Steps that retire what the key replaces. They run in the transaction that adds it. */

@@ -1,9 +1,9 @@
-import type { Catalog } from '../engine/schema/catalog';
-import { labelOf, type Relation } from '../engine/schema/model';
-import { constraintName } from '../engine/schema/names';
+import type { Catalog } from '../../engine/schema/catalog';
+import { labelOf, type Relation } from '../../engine/schema/model';
+import { constraintName } from '../../engine/schema/names';
 import { addThenValidate, dropConstraint, validate } from './constraint';
-import type { PlanContext } from './context';
-import type { Step } from './plan';
+import type { PlanContext } from '../context';
+import type { Step } from '../plan';
 
 /**
  * Makes a column NOT NULL without a scan under a strong lock. Before 12 PostgreSQL ignores the proof,

@@ -1,9 +1,9 @@
 // The checks that a team declares in its configuration.
-import type { Operation } from '../../engine/locks/operation';
-import type { CustomCheck } from '../../engine/project/settings';
-import { tableMatcher } from '../../engine/project/table-pattern';
-import { as, relationName } from '../../engine/sql/ast';
-import { defineRule, type Rule } from './rule';
+import type { Operation } from '../engine/locks/operation';
+import type { CustomCheck } from '../engine/project/settings';
+import { tableMatcher } from '../engine/project/table-pattern';
+import { as, relationName } from '../engine/sql/ast';
+import { defineRule, type Rule } from '../rules/support/rule';
 
 function nameOf({ change }: Operation): string {
   switch (change.kind) {

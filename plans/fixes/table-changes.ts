@@ -1,16 +1,16 @@
 // Ties plans to the operations they replace, for the plans that need no more than that.
-import type { Operation } from '../engine/locks/operation';
-import { labelOf, named, type Relation } from '../engine/schema/model';
-import { slice } from '../engine/span';
-import { backfill } from './batches';
-import { validatedLater } from './constraint';
-import type { PlanContext } from './context';
-import { changeColumnType } from './generators/change-type';
-import { renameByAliasView, renameTable } from './generators/rename-by-view';
-import { renameByDualWrite } from './generators/rename-dual-write';
-import { notNull } from './not-null';
-import type { Fix, Plan } from './plan';
-import { parseValue } from './value';
+import type { Operation } from '../../engine/locks/operation';
+import { labelOf, named, type Relation } from '../../engine/schema/model';
+import { slice } from '../../engine/span';
+import { backfill } from '../steps/batches';
+import { validatedLater } from '../steps/constraint';
+import type { PlanContext } from '../context';
+import { changeColumnType } from '../steps/change-type';
+import { renameByAliasView, renameTable } from '../steps/rename-by-view';
+import { renameByDualWrite } from '../steps/rename-dual-write';
+import { notNull } from '../steps/not-null';
+import type { Fix, Plan } from '../plan';
+import { parseValue } from '../value';
 
 type NotNull = Operation<'set-not-null' | 'add-constraint'>;
 

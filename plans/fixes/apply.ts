@@ -7,13 +7,13 @@ import type { Migration } from '../../engine/files/folder';
 import type { Draft, Writing } from '../../engine/runners/runner';
 import { PlanContext, type PlanOptions } from '../context';
 import type { Fix } from '../plan';
-import { reviseDown } from './down';
-import { finish, hazardsIn, isHazard } from './finish';
-import { Dependencies, footprintOf } from './footprint';
-import { holdSteps } from './held';
-import { reviseInPlace } from './in-place';
-import { isScaffolding, schedule, type Entry, type Planned } from './schedule';
-import { lockTimeoutLine, toDrafts } from './slots';
+import { reviseDown } from '../write/down';
+import { finish, hazardsIn, isHazard } from '../write/finish';
+import { Dependencies, footprintOf } from '../prove/footprint';
+import { holdSteps } from '../write/held';
+import { reviseInPlace } from '../write/in-place';
+import { isScaffolding, schedule, type Entry, type Planned } from '../schedule/schedule';
+import { lockTimeoutLine, toDrafts } from '../schedule/slots';
 
 export interface Outcome {
   readonly changes: readonly FileChange[];

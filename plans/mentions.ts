@@ -1,8 +1,8 @@
 // Finds the places in a project's code that use a name which is about to change.
 import path from 'node:path';
-import type { History } from '../../engine/project/history';
-import { HELD_SUFFIX } from '../../engine/project/locate';
-import { isSkippedDirectory } from '../../engine/project/workspace';
+import type { History } from '../engine/project/history';
+import { HELD_SUFFIX } from '../engine/project/locate';
+import { isSkippedDirectory } from '../engine/project/workspace';
 import { code } from './checklist';
 
 const CODE = /\.(?:[cm]?[jt]sx?|vue|svelte|py|rb|go|rs|java|kt|scala|cs|php|exs?|sql|prisma|graphql|ya?ml|erb)$/;

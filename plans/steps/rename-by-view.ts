@@ -5,7 +5,7 @@ import { labelOf, named, primaryKeyOf, type Relation } from '../../engine/schema
 import { dollarQuote, quoteLiteral, type QualifiedName } from '../../engine/sql/identifiers';
 import { body, type PlanContext } from '../context';
 import type { Plan, Step } from '../plan';
-import { code, formatChecklist } from './checklist';
+import { code, formatChecklist } from '../checklist';
 import { checkNewColumn, checkNewName, requireColumn } from './column-copy';
 import { triggerNaming, type ColumnRename } from './rename-dual-write';
 

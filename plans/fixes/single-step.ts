@@ -1,13 +1,13 @@
 // Fixes that keep the statement, and change only a word of it or where it runs.
-import { UserError } from '../engine/errors';
-import type { Operation } from '../engine/locks/operation';
-import { labelOf, type Relation } from '../engine/schema/model';
-import { dollarQuote, quoteLiteral } from '../engine/sql/identifiers';
-import type { Span } from '../engine/span';
-import { body, type PlanContext } from './context';
-import { dropIndexConcurrently } from './index-build';
-import type { Fix, Step, StepKind } from './plan';
-import { clauseSql, insertAfter } from './written';
+import { UserError } from '../../engine/errors';
+import type { Operation } from '../../engine/locks/operation';
+import { labelOf, type Relation } from '../../engine/schema/model';
+import { dollarQuote, quoteLiteral } from '../../engine/sql/identifiers';
+import type { Span } from '../../engine/span';
+import { body, type PlanContext } from '../context';
+import { dropIndexConcurrently } from '../steps/index-build';
+import type { Fix, Step, StepKind } from '../plan';
+import { clauseSql, insertAfter } from '../written';
 
 const FIRST_RETRY_SECONDS = 0.5;
 

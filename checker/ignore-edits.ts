@@ -1,5 +1,5 @@
-import { isSqlFile } from '../../engine/files/folder';
-import { contains, indentAt, lineBreakOf, lineEnd, lineStart, type TextEdit } from '../../engine/span';
+import { isSqlFile } from '../engine/files/folder';
+import { contains, indentAt, lineBreakOf, lineEnd, lineStart, type TextEdit } from '../engine/span';
 import { UNUSED_IGNORE, type Finding } from './check';
 
 /** The edits that silence a finding, or that remove an ignore comment which silences nothing. */

@@ -1,19 +1,19 @@
 // Attaching a partition behind constraints that prove what ATTACH would otherwise scan for.
-import type { PartitionBound } from '../engine/changes/change';
-import { UserError } from '../engine/errors';
-import type { Operation } from '../engine/locks/operation';
-import type { Catalog } from '../engine/schema/catalog';
-import { adoptableIndex } from '../engine/schema/constraints';
-import { labelOf, named, type Constraint, type Relation } from '../engine/schema/model';
-import { indexName } from '../engine/schema/names';
-import { provesOutsideBound, provesWithinBound } from '../engine/schema/proofs';
-import { defaultPartitionOf } from '../engine/schema/relationships';
-import { addThenValidate, dropConstraint, foreignKeySql } from './constraint';
-import type { PlanContext } from './context';
-import { buildIndex } from './index-build';
-import type { Fix, Step } from './plan';
-import { uniqueViaIndex } from './unique';
-import { clauseSql } from './written';
+import type { PartitionBound } from '../../engine/changes/change';
+import { UserError } from '../../engine/errors';
+import type { Operation } from '../../engine/locks/operation';
+import type { Catalog } from '../../engine/schema/catalog';
+import { adoptableIndex } from '../../engine/schema/constraints';
+import { labelOf, named, type Constraint, type Relation } from '../../engine/schema/model';
+import { indexName } from '../../engine/schema/names';
+import { provesOutsideBound, provesWithinBound } from '../../engine/schema/proofs';
+import { defaultPartitionOf } from '../../engine/schema/relationships';
+import { addThenValidate, dropConstraint, foreignKeySql } from '../steps/constraint';
+import type { PlanContext } from '../context';
+import { buildIndex } from '../steps/index-build';
+import type { Fix, Step } from '../plan';
+import { uniqueViaIndex } from '../steps/unique';
+import { clauseSql } from '../written';
 
 function withinBound(context: PlanContext, parent: Relation, { node, values }: PartitionBound): string {
   const { sql } = context;

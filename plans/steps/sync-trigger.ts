@@ -2,7 +2,7 @@ import type { Catalog } from '../../engine/schema/catalog';
 import type { Relation } from '../../engine/schema/model';
 import { dollarQuote, truncateName } from '../../engine/sql/identifiers';
 import { body, type PlanContext } from '../context';
-import { lockParentFirst } from '../parent-first';
+import { lockParentFirst } from './parent-first';
 import type { Step } from '../plan';
 
 export interface SyncTrigger {

@@ -1,14 +1,14 @@
 // Indexes and keys, together with the ones that the same migration drops to make room for them.
-import { UserError } from '../engine/errors';
-import type { Operation } from '../engine/locks/operation';
-import { labelOf, named, type Index, type Relation } from '../engine/schema/model';
-import { indexName } from '../engine/schema/names';
-import { dropConstraint } from './constraint';
-import type { PlanContext } from './context';
-import { buildIndex, dropIndexConcurrently, indexIn } from './index-build';
-import type { Fix, Step } from './plan';
-import { adoptIndex, requireKeyColumns, uniqueViaIndex } from './unique';
-import { clauseSql } from './written';
+import { UserError } from '../../engine/errors';
+import type { Operation } from '../../engine/locks/operation';
+import { labelOf, named, type Index, type Relation } from '../../engine/schema/model';
+import { indexName } from '../../engine/schema/names';
+import { dropConstraint } from '../steps/constraint';
+import type { PlanContext } from '../context';
+import { buildIndex, dropIndexConcurrently, indexIn } from '../steps/index-build';
+import type { Fix, Step } from '../plan';
+import { adoptIndex, requireKeyColumns, uniqueViaIndex } from '../steps/unique';
+import { clauseSql } from '../written';
 
 type Build = Operation<'create-index' | 'add-constraint'>;
 

@@ -1,16 +1,16 @@
 // Runs the rules over one analysed migration. The editor and the command line share this.
-import { messageOf, UserError } from '../../engine/errors';
-import type { Analysis } from '../../engine/project/history';
-import type { Severity } from '../../engine/project/settings';
-import type { Located } from '../../engine/project/workspace';
-import { hidesEverything, isAfter } from '../../engine/project/start-after';
-import type { Span } from '../../engine/span';
-import { didYouMean } from '../../engine/suggest';
-import type { Fix } from '../../plans/plan';
-import { RULES } from '..';
-import { RuleContext } from './context';
+import { messageOf, UserError } from '../engine/errors';
+import type { Analysis } from '../engine/project/history';
+import type { Severity } from '../engine/project/settings';
+import type { Located } from '../engine/project/workspace';
+import { hidesEverything, isAfter } from '../engine/project/start-after';
+import type { Span } from '../engine/span';
+import { didYouMean } from '../engine/suggest';
+import type { Fix } from '../plans/plan';
+import { RULES } from '../rules';
+import { RuleContext } from '../rules/support/context';
 import { customRule } from './custom';
-import { DEFAULT_SEVERITIES, type Category, type Report, type Rule, type RuleBase } from './rule';
+import { DEFAULT_SEVERITIES, type Category, type Report, type Rule, type RuleBase } from '../rules/support/rule';
 import { isFileWide, readDirectives, suppresses, type Directive } from './suppression';
 
 export interface Finding {

@@ -1,9 +1,9 @@
 // Runs a write in key order, a batch at a time, committing after each.
-import { UserError } from '../engine/errors';
-import { labelOf, named, primaryKeyOf, type Relation } from '../engine/schema/model';
-import { dollarQuote, quoteLiteral } from '../engine/sql/identifiers';
-import { body, type PlanContext } from './context';
-import type { Step } from './plan';
+import { UserError } from '../../engine/errors';
+import { labelOf, named, primaryKeyOf, type Relation } from '../../engine/schema/model';
+import { dollarQuote, quoteLiteral } from '../../engine/sql/identifiers';
+import { body, type PlanContext } from '../context';
+import type { Step } from '../plan';
 
 export interface BatchedWrite {
   readonly table: Relation;

@@ -9,7 +9,7 @@ import { unmask } from '../../engine/sql/placeholders';
 import type { Span } from '../../engine/span';
 import type { Fix, Plan, Step } from '../plan';
 import { clausesOf, commentsOfClause, withClauses } from '../written';
-import { Dependencies, footprintOf, type Footprint } from './footprint';
+import { Dependencies, footprintOf, type Footprint } from '../prove/footprint';
 import { firstSlot, stepsFor, type Scheduled } from './slots';
 
 export interface Planned {

@@ -1,15 +1,15 @@
 // Turns the user's own UPDATE, DELETE or INSERT … SELECT into batches.
 import type { Node } from '@pgsql/types';
-import { UserError } from '../engine/errors';
-import type { Operation } from '../engine/locks/operation';
-import { labelOf } from '../engine/schema/model';
-import { foreignKeysTo } from '../engine/schema/relationships';
-import { allScopes, resolveQuery, usesOf, type Scope } from '../engine/schema/scopes';
-import { as, columnsIn, descendants, each, functionsIn } from '../engine/sql/ast';
-import { Tokens } from '../engine/sql/tokens';
-import { inBatches } from './batches';
-import type { PlanContext } from './context';
-import type { Fix, Plan } from './plan';
+import { UserError } from '../../engine/errors';
+import type { Operation } from '../../engine/locks/operation';
+import { labelOf } from '../../engine/schema/model';
+import { foreignKeysTo } from '../../engine/schema/relationships';
+import { allScopes, resolveQuery, usesOf, type Scope } from '../../engine/schema/scopes';
+import { as, columnsIn, descendants, each, functionsIn } from '../../engine/sql/ast';
+import { Tokens } from '../../engine/sql/tokens';
+import { inBatches } from '../steps/batches';
+import type { PlanContext } from '../context';
+import type { Fix, Plan } from '../plan';
 
 const AFTER_WHERE = ['order', 'returning', 'conflict'];
 

@@ -8,7 +8,7 @@ import type { Analysis } from '../../engine/project/history';
 import type { Block, Style } from '../../engine/runners/runner';
 import { constraintName, indexName } from '../../engine/schema/names';
 import { clausesOf, withClauses } from '../written';
-import { type Entry, type Planned } from './schedule';
+import { type Entry, type Planned } from '../schedule/schedule';
 
 function undoes(down: Change, { change: up, catalog, table }: Operation): boolean {
   if (up.kind === 'create-table') return down.kind === 'drop-relation' && down.table.name === up.table.name;

@@ -1,6 +1,6 @@
-import type { Relation } from '../engine/schema/model';
-import { dollarQuote } from '../engine/sql/identifiers';
-import { body, type PlanContext } from './context';
+import type { Relation } from '../../engine/schema/model';
+import { dollarQuote } from '../../engine/sql/identifiers';
+import { body, type PlanContext } from '../context';
 
 /** Queries lock a partitioned table before its partitions. A step that does the opposite deadlocks with them. */
 export function lockParentFirst({ sql, qualified }: PlanContext, table: Relation, then?: string): string {

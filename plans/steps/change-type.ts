@@ -7,13 +7,13 @@ import { labelOf, named, type Constraint, type Relation } from '../../engine/sch
 import { foreignKeysTo, sequencesOwnedBy, type ForeignKey } from '../../engine/schema/relationships';
 import { castBetween, isConstrainedDomain, isIntegerType, typeToSql } from '../../engine/schema/types';
 import { chooseName, quoteLiteral } from '../../engine/sql/identifiers';
-import { backfill } from '../batches';
-import { addThenValidate, dropConstraint, foreignKeySql, validate } from '../constraint';
+import { backfill } from './batches';
+import { addThenValidate, dropConstraint, foreignKeySql, validate } from './constraint';
 import type { PlanContext } from '../context';
-import { indexIn } from '../index-build';
+import { indexIn } from './index-build';
 import { ADVICE_ON_KEYS, type Plan, type Step } from '../plan';
-import { adoptIndex } from '../unique';
-import { code, formatChecklist } from './checklist';
+import { adoptIndex } from './unique';
+import { code, formatChecklist } from '../checklist';
 import {
   buildsOf,
   collationOf,

@@ -4,8 +4,8 @@ import type { Statement } from '../../engine/changes/statements';
 import type { Analysis } from '../../engine/project/history';
 import { sqlComment } from '../../engine/runners/comments';
 import type { Block, Line, Revision, Style } from '../../engine/runners/runner';
-import { type Entry, type Schedule } from './schedule';
-import { lineOf, lockTimeoutLine, needsTimeout } from './slots';
+import { type Entry, type Schedule } from '../schedule/schedule';
+import { lineOf, lockTimeoutLine, needsTimeout } from '../schedule/slots';
 
 /** Outside a transaction, brief steps that follow one another still have to commit together. */
 function looseBlocks(entries: readonly Entry[], timeout: Line | undefined): Block[] {

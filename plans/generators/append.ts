@@ -6,9 +6,9 @@ import type { Style } from '../../engine/runners/runner';
 import { labelOf } from '../../engine/schema/model';
 import { PlanContext } from '../context';
 import type { Plan } from '../plan';
-import { finish, type Finished } from './finish';
-import { holdSteps, listHeld, readHeld } from './held';
-import { inSequence, lockTimeoutLine, stepsFor, toDrafts, type Scheduled } from './slots';
+import { finish, type Finished } from '../write/finish';
+import { holdSteps, listHeld, readHeld } from '../write/held';
+import { inSequence, lockTimeoutLine, stepsFor, toDrafts, type Scheduled } from '../schedule/slots';
 
 /** Follows the style of the newest migration. */
 export function contextAtEnd(history: History): PlanContext {

@@ -1,13 +1,13 @@
 // Building and dropping indexes while writes go on.
-import type { IndexShape } from '../engine/changes/change';
-import type { Catalog } from '../engine/schema/catalog';
-import { adoptableIndex } from '../engine/schema/constraints';
-import type { Index, Relation } from '../engine/schema/model';
-import { indexName } from '../engine/schema/names';
-import { dollarQuote, quoteLiteral } from '../engine/sql/identifiers';
+import type { IndexShape } from '../../engine/changes/change';
+import type { Catalog } from '../../engine/schema/catalog';
+import { adoptableIndex } from '../../engine/schema/constraints';
+import type { Index, Relation } from '../../engine/schema/model';
+import { indexName } from '../../engine/schema/names';
+import { dollarQuote, quoteLiteral } from '../../engine/sql/identifiers';
 import { partitionsOf } from './constraint';
-import { body, type PlanContext } from './context';
-import type { Step } from './plan';
+import { body, type PlanContext } from '../context';
+import type { Step } from '../plan';
 
 /** More key columns than this are rarely used, in an index that is not unique. */
 export const MAX_INDEX_KEYS = 3;

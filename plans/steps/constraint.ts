@@ -1,12 +1,12 @@
 // Checks and foreign keys: enforce on new rows first, then verify the old ones under a weak lock.
-import { UserError } from '../engine/errors';
-import type { Catalog } from '../engine/schema/catalog';
-import { labelOf, type Constraint, type Relation } from '../engine/schema/model';
-import { constraintName } from '../engine/schema/names';
-import { childrenOf } from '../engine/schema/relationships';
-import type { ConstraintSpec } from '../engine/changes/change';
-import type { PlanContext } from './context';
-import type { Step } from './plan';
+import { UserError } from '../../engine/errors';
+import type { Catalog } from '../../engine/schema/catalog';
+import { labelOf, type Constraint, type Relation } from '../../engine/schema/model';
+import { constraintName } from '../../engine/schema/names';
+import { childrenOf } from '../../engine/schema/relationships';
+import type { ConstraintSpec } from '../../engine/changes/change';
+import type { PlanContext } from '../context';
+import type { Step } from '../plan';
 
 export function dropConstraint(context: PlanContext, table: Relation, name: string): string {
   return context.alter(table, context.sql`DROP CONSTRAINT IF EXISTS ${context.name(name)}`);

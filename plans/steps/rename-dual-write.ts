@@ -7,11 +7,11 @@ import { labelOf, named, primaryKeyOf, type Relation } from '../../engine/schema
 import { baseTypeOf, domainsOf, typeToSql } from '../../engine/schema/types';
 import { volatileCallIn } from '../../engine/schema/volatility';
 import { quoteLiteral } from '../../engine/sql/identifiers';
-import { backfill } from '../batches';
+import { backfill } from './batches';
 import type { PlanContext } from '../context';
-import { indexIn } from '../index-build';
+import { indexIn } from './index-build';
 import { waitingFor, type Plan, type Step } from '../plan';
-import { code, formatChecklist } from './checklist';
+import { code, formatChecklist } from '../checklist';
 import {
   buildsOf,
   checkNewColumn,
@@ -22,7 +22,7 @@ import {
   requireColumn,
   type TypedColumn,
 } from './column-copy';
-import { mentionsName } from './mentions';
+import { mentionsName } from '../mentions';
 import { syncTrigger } from './sync-trigger';
 
 /** For the others, equal values can differ (1.0 and 1.00) or there is no equality at all (json). */

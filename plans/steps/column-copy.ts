@@ -6,7 +6,7 @@ import { childrenOf } from '../../engine/schema/relationships';
 import { MAX_NAME_BYTES } from '../../engine/sql/identifiers';
 import { renameColumnIn } from '../../engine/sql/rename';
 import type { PlanContext } from '../context';
-import { buildIndex, MAX_INDEX_KEYS } from '../index-build';
+import { buildIndex, MAX_INDEX_KEYS } from './index-build';
 import type { Step } from '../plan';
 
 export type TypedColumn = Column & Required<Pick<Column, 'type'>>;
