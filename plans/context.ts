@@ -21,6 +21,8 @@ export interface PlanOptions {
   readonly now?: Date;
   /** The answer to a fix's question. */
   readonly value?: string;
+  /** The user picked these fixes by name, and so may accept a caveat that "Fix all" would not. */
+  readonly isChosen?: boolean;
   /** Only to learn whether the fix is possible, so slow searches are left out. */
   readonly isProbe?: boolean;
 }

@@ -35,6 +35,8 @@ export interface Plan {
   readonly steps: readonly Step[];
   /** Later statements may build on the steps before the held ones. */
   readonly mayBeFollowed?: boolean;
+  /** How the result differs from the original, in sentences for the user. */
+  readonly caveats?: readonly string[];
   /** A Markdown page that goes with the steps. */
   readonly checklist?: { readonly name: string; readonly text: string };
 }

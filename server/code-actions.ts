@@ -22,7 +22,7 @@ function changesFor(
 ): readonly FileChange[] {
   const finding = choice && findings[choice[0]];
   const fix = choice && finding?.fixes()[choice[1]];
-  if (finding?.analysis && fix) return applyFix(finding.analysis, fix, options);
+  if (finding?.analysis && fix) return applyFix(finding.analysis, fix, options).changes;
   const outcome =
     up && !choice
       ? applyFixes(up, preferredFixes(findings.filter(({ analysis }) => analysis === up)), options)

@@ -32,6 +32,8 @@ export interface Line {
   readonly sql: string;
   readonly comments?: readonly string[];
   readonly trailing?: string;
+  /** The user's statement that this is, or some clauses of, so that a builder's call can stay one. */
+  readonly origin?: { readonly statement: Statement; readonly source: Source; readonly script: Script };
 }
 
 /** Statements that must share one connection and one transaction. */

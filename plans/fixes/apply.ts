@@ -15,8 +15,13 @@ import { reviseInPlace } from '../write/in-place';
 import { isScaffolding, schedule, type Entry, type Planned } from '../schedule/schedule';
 import { lockTimeoutLine, toDrafts } from '../schedule/slots';
 
-export interface Outcome {
+export interface Rewrite {
   readonly changes: readonly FileChange[];
+  /** Sentences that the user must see before any file changes. */
+  readonly caveats: readonly string[];
+}
+
+export interface Outcome extends Rewrite {
   readonly applied: readonly Fix[];
   readonly declined: readonly { readonly fix: Fix; readonly reason: string }[];
 }
@@ -169,15 +174,18 @@ function render(
 }
 
 /** Throws a UserError that says why, if the fix cannot be made safely. */
-export function applyFix(analysis: Analysis, fix: Fix, options: PlanOptions = {}): readonly FileChange[] {
+export function applyFix(analysis: Analysis, fix: Fix, options: PlanOptions = {}): Rewrite {
   const context = contextFor(analysis, [fix], options);
-  const changes = render(analysis, [plan(analysis, fix, context)], context, options.now);
+  const planned = [plan(analysis, fix, context)];
+  const changes = render(analysis, planned, context, options.now);
   if (!changes.length)
     throw new UserError(
       'The runner gives this statement no transaction to set a timeout in. Set lock_timeout on the migration role instead.',
     );
-  return changes;
+  return { changes, caveats: caveatsOf(planned) };
 }
+
+const caveatsOf = (planned: readonly Planned[]) => planned.flatMap((item) => item.plan.caveats ?? []);
 
 /** Applies as many fixes as go together, in shared steps. Of two that overlap, the wider one wins. */
 export function applyFixes(analysis: Analysis, fixes: readonly Fix[], options: PlanOptions = {}): Outcome {
@@ -213,5 +221,10 @@ export function applyFixes(analysis: Analysis, fixes: readonly Fix[], options: P
     }
     planned = accepted;
   }
-  return { changes: changes ?? [], applied: changes?.length ? planned.map(({ fix }) => fix) : [], declined };
+  return {
+    changes: changes ?? [],
+    caveats: changes?.length ? caveatsOf(planned) : [],
+    applied: changes?.length ? planned.map(({ fix }) => fix) : [],
+    declined,
+  };
 }

@@ -98,7 +98,7 @@ class Scheduler {
       );
       this.entries[first] = {
         ...leader,
-        attached: { comments: [...comments, ...(leader.attached?.comments ?? [])], trailing },
+        attached: { ...leader.attached, comments: [...comments, ...(leader.attached?.comments ?? [])], trailing },
       };
     }
   }
@@ -134,7 +134,10 @@ class Scheduler {
         clauses,
         footprint: [...last.footprint, ...footprint],
       };
-    } else this.entries.push({ step, slot, statement, footprint, clauses: clause && [clause] });
+    } else {
+      const origin = { statement, source: this.analysis.source, script: this.analysis.simulation.script };
+      this.entries.push({ step, slot, statement, footprint, clauses: clause && [clause], attached: { origin } });
+    }
   }
 
   private addPlan(statement: Statement, planned: Planned, anchor: Operation): void {

@@ -16,7 +16,7 @@ export interface Scheduled {
   readonly step: Step;
   readonly slot: number;
   /** The user's comments that travel with it. */
-  readonly attached?: Pick<Line, 'comments' | 'trailing'>;
+  readonly attached?: Pick<Line, 'comments' | 'trailing' | 'origin'>;
 }
 
 export function firstSlot(kind: StepKind, earliest: number): number {
@@ -42,6 +42,7 @@ export function lineOf({ step, attached }: Omit<Scheduled, 'slot'>, isRepeatable
     sql: (isRepeatable ? step.repeatable : undefined) ?? step.sql,
     comments: [...(attached?.comments ?? []), ...(step.comment ? [sqlComment(step.comment)] : []), ...accepted],
     trailing: attached?.trailing,
+    origin: attached?.origin,
   };
 }
 

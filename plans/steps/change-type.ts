@@ -204,6 +204,9 @@ export function changeColumnType(context: PlanContext, change: TypeChange): Plan
   ];
 
   return {
+    caveats: [
+      `\`${labelOf(table)}.${column.name}\` becomes the table's last column, which matters to \`SELECT *\` and to INSERT without a column list.`,
+    ],
     steps: [
       {
         kind: 'brief',

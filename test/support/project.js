@@ -88,12 +88,17 @@ export class TestProject {
     const finding = this.findings(name).find((candidate) => candidate.rule === rule);
     const fix = finding?.fixes().find((candidate) => title.test(candidate.title));
     if (!fix) throw new Error(`${name} has no ${rule} finding with a fix like ${title}, only: ${this.rules(name)}`);
-    return this.apply(applyFix(finding.analysis, fix, { now: NOW, value }));
+    return this.apply(applyFix(finding.analysis, fix, { now: NOW, value }).changes);
   }
 
-  fixAll(name) {
+  /** "Fix all". With `choosing`, also the optional fixes of those rules, as `--rule` would pick them. */
+  fixAll(name, { choosing = [], ...options } = {}) {
     const { findings, analyses } = this.checked(name);
-    const outcome = applyFixes(analyses[0], preferredFixes(findings), { now: NOW });
+    const fixes = findings.flatMap((finding) => {
+      const [preferred] = preferredFixes([finding]);
+      return preferred ?? (choosing.includes(finding.rule) ? finding.fixes().find((fix) => !fix.asksFor) : []) ?? [];
+    });
+    const outcome = applyFixes(analyses[0], fixes, { now: NOW, isChosen: choosing.length > 0, ...options });
     this.apply(outcome.changes);
     return { ...outcome, declined: outcome.declined.map(({ reason }) => reason) };
   }
