@@ -4,7 +4,7 @@ import type { Analysis } from '../engine/project/history';
 import { commentsIn } from '../engine/runners/comments';
 import { dollarBody, tokenize } from '../engine/sql/lexer';
 import { contains, slice, type Span } from '../engine/span';
-import { PLAN_REASON } from '../plans/schedule/slots';
+import { PLAN_REASON } from '../plans/write/drafts';
 import { clausesOf } from '../plans/written';
 
 export interface Directive {

@@ -1,4 +1,4 @@
-import type { Simulation } from '../engine/locks/operation';
+import type { Operation, Simulation } from '../engine/locks/operation';
 import type { History } from '../engine/project/history';
 import type { StepSettings } from '../engine/project/settings';
 import type { Style } from '../engine/runners/runner';
@@ -7,15 +7,16 @@ import type { Relation } from '../engine/schema/model';
 import { chooseName, forceQuote, quoteName } from '../engine/sql/identifiers';
 import { lineBreakOf } from '../engine/span';
 import { findMentions } from './mentions';
+import { assignmentsOf, isInert, switchSettings } from './settings';
 
 const lowerKeywords = (sql: string) =>
   sql.replace(/'[^']*'|\b[A-Z][A-Z_]+\b/g, (word) => (word.startsWith("'") ? word : word.toLowerCase()));
 
 const nameAfter = (keywords: string, sql: string) =>
   new RegExp(
-    String.raw`\b(?:${keywords})\s+(?:(?:only|concurrently|if\s+(?:not\s+)?exists)\s+)*("?\w+"?)(\.?)`,
+    String.raw`\b(?:${keywords})\s+(?:(?:only|concurrently|if\s+(?:not\s+)?exists)\s+)*(?<prefix>/\*[^*]*\*/)?(?<name>"?\w+"?)(?<dot>\.?)`,
     'i',
-  ).exec(sql);
+  ).exec(sql)?.groups;
 
 export interface PlanOptions {
   readonly now?: Date;
@@ -33,6 +34,8 @@ export class PlanContext {
   readonly version: number;
   readonly settings: StepSettings;
   readonly value?: string;
+  /** A comment that touches the table's name, which some runners replace with its schema. */
+  readonly prefix: string;
   private readonly quotesAll: boolean;
   private readonly qualifiesAll: boolean;
   /** What stands between an ALTER TABLE's table and its clause. */
@@ -45,6 +48,8 @@ export class PlanContext {
     sample: { readonly sql: string; readonly file: string },
     readonly simulation?: Simulation,
     private readonly options: PlanOptions = {},
+    /** The operations that the fixes of this rewrite stand in for. */
+    readonly replaced: ReadonlySet<Operation> = new Set(),
   ) {
     this.value = options.value;
     this.version = history.version;
@@ -54,8 +59,9 @@ export class PlanContext {
       keywords: /^[a-z]{2}/.test(sample.sql) ? lowerKeywords : String,
     };
     const tableName = nameAfter('table|on|update|from', sample.sql) ?? nameAfter('index', sample.sql);
-    this.quotesAll =
-      tableName?.[1]?.startsWith('"') === true && quoteName(tableName[1].slice(1, -1)) === tableName[1].slice(1, -1);
+    const written = tableName?.name ?? '';
+    this.prefix = tableName?.prefix ?? '';
+    this.quotesAll = written.startsWith('"') && quoteName(written.slice(1, -1)) === written.slice(1, -1);
     this.quotesAll ||= (sample.sql.match(/"[a-z_]+"/g)?.length ?? 0) > 1;
     const indent = /^alter\s+table\s+(?:only\s+|if\s+exists\s+)*\S+[ \t\r]*\n([ \t]*)\w/im.exec(sample.sql)?.[1];
     this.clauseGap = indent === undefined ? ' ' : `\n${indent}`;
@@ -63,7 +69,7 @@ export class PlanContext {
     const changesPath = simulation?.operations.some(
       ({ change }) => change.kind === 'set' && change.name === 'search_path',
     );
-    this.qualifiesAll = tableName?.[2] === '.' || changesPath === true;
+    this.qualifiesAll = tableName?.dot === '.' || changesPath === true;
   }
 
   /** Puts the template's own keywords in the user's case, and leaves what is interpolated as it is. */
@@ -76,10 +82,32 @@ export class PlanContext {
 
   /** A relation, or an index or function beside one. */
   readonly qualified = ({ schema, name }: { readonly schema: string; readonly name: string }): string =>
-    schema === 'public' && !this.qualifiesAll ? this.name(name) : `${this.name(schema)}.${this.name(name)}`;
+    this.prefix +
+    (schema === 'public' && !this.qualifiesAll ? this.name(name) : `${this.name(schema)}.${this.name(name)}`);
 
   readonly alter = (table: Relation, clause: string): string =>
     this.sql`ALTER TABLE ${this.qualified(table)}${this.clauseGap}${clause}`;
+
+  /** The SET LOCAL statements that give a batch the settings that the operation has. */
+  settingsOf({ settings }: Operation): string[] {
+    const all = this.simulation ? assignmentsOf(this.simulation, settings) : [];
+    return switchSettings(this.style, new Map(), new Map([...all].filter(([name]) => !isInert(name))), 'LOCAL ');
+  }
+
+  /** Whether an index has this name until the migration drops it, so that its successor must be built under another. */
+  isFreedFor({ schema }: Relation, name: string): boolean {
+    return (this.simulation?.operations ?? []).some(({ change, table, catalog }) => {
+      const dropped = change.kind === 'drop-index' ? change.index : change.kind === 'drop-constraint' && change;
+      const isThere =
+        catalog.findIndex({ schema, name }) !== undefined ||
+        (table?.isAssumed === true && 'ifExists' in change && !change.ifExists);
+      const goesWithColumn =
+        change.kind === 'drop-column' &&
+        catalog.findIndex({ schema, name })?.table.id === table?.id &&
+        table?.indexes.some((index) => index.name === name && index.columns.includes(change.column));
+      return goesWithColumn === true || (dropped !== false && dropped.name === name && isThere);
+    });
+  }
 
   mentionsOf(name: string): string[] {
     return this.options.isProbe ? [] : findMentions(this.history, name);

@@ -7,17 +7,32 @@ import type { PlanContext } from './context';
  */
 export type StepKind = 'brief' | 'scan' | 'standalone';
 
+/** How much a step has to say in the name of its file. */
+export const WEIGHTS = { tidies: 0, brief: 1, scan: 2, standalone: 3, writesRows: 4, destroys: 5 } as const;
+
 export interface Step {
   readonly kind: StepKind;
-  /** Words for the name of the migration it leads. */
+  /** Words for the name of its migration, if it is the weightiest step there. */
   readonly label: string;
+  /** By default, that of its kind. */
+  readonly weight?: number;
   readonly sql: string;
   readonly comment?: string;
   /** The same step, harmless to repeat, for where no transaction undoes a failed run. */
   readonly repeatable?: string;
+  /** The step in a longer form that leaves finished work alone, for where later steps of its file rely on that. */
+  readonly resumable?: Pick<Step, 'sql' | 'accepts' | 'comment'>;
+  /** No earlier step may run again after it, so it has to commit together with the runner's record. */
+  readonly isOnce?: boolean;
   /** Runs in or out of a transaction. */
   readonly undo?: string;
   readonly undoConcurrently?: string;
+  /** Follows the undo, to bring back what earlier migrations of the plan had made and this step used up. */
+  readonly restore?: string;
+  /** All that the user's down says of the replaced statements goes here, in place of `undo`. */
+  readonly takesDown?: boolean;
+  /** A write that only finishes an earlier one, and that nothing has to wait for. */
+  readonly isCatchUp?: boolean;
   /** What to run instead where each standalone statement needs a migration of its own. */
   readonly whenAlone?: readonly Step[];
   /** What must be true first. This step and all after it go to the holding folder. */
@@ -50,6 +65,10 @@ export interface Fix {
   plan(context: PlanContext): Plan;
   /** It changes what the migration means, or is a matter of taste, so "Fix all" leaves it out. */
   readonly isOptional?: boolean;
+  /** It is meant to end in another schema than the original. */
+  readonly changesSchema?: boolean;
+  /** Fixes for statements that have no finding only because this one's lock covers them. */
+  readonly companions?: readonly Fix[];
   /** The user supplies a SQL value, and this is the question to ask. */
   readonly asksFor?: string;
 }

@@ -57,12 +57,19 @@ export function withClauses(parsed: ParsedStatement, kept: readonly Span[]): str
 }
 
 /** A statement that does just this operation, in the user's words. */
-export function clauseSql(
+export const clauseSql = (
   { site: { parsed }, change: { clause } }: Operation,
   edits: readonly TextEdit[] = [],
+): string => clauseStatement(parsed, clause, edits);
+
+export function clauseStatement(
+  parsed: ParsedStatement,
+  clause: Span | undefined,
+  edits: readonly TextEdit[] = [],
 ): string {
-  const [first] = clausesOf(parsed);
-  if (!clause || !first || clausesOf(parsed).length === 1) return applyEdits(parsed.text, edits);
+  const clauses = clausesOf(parsed);
+  const [first] = clauses;
+  if (!clause || !first || clauses.length === 1) return applyEdits(parsed.text, edits);
   const moved = edits.map((edit) => ({ ...edit, start: edit.start - clause.start, end: edit.end - clause.start }));
   return `${new Tokens(parsed.text.slice(0, first.start)).slice(0)} ${applyEdits(slice(parsed.text, clause), moved)}`;
 }

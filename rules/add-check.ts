@@ -15,7 +15,7 @@ export const addCheck = defineRule({
       fixes: () => [
         inline
           ? addColumnInSteps(operation, operations, 'Add the column, then its constraints in steps')
-          : addThenValidateFix(operation),
+          : addThenValidateFix(operation, operations),
       ],
     };
   },

@@ -17,7 +17,7 @@ export const addForeignKey = defineRule({
       fixes: () => [
         inline
           ? addColumnInSteps(operation, operations, 'Add the column, then its constraints in steps')
-          : addThenValidateFix(operation),
+          : addThenValidateFix(operation, operations),
       ],
     };
   },

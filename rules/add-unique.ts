@@ -18,7 +18,7 @@ export const addUnique = defineRule({
       fixes: () => [
         inline
           ? addColumnInSteps(operation, operations, 'Add the column, then its constraints in steps')
-          : keyViaIndex(operation, operations),
+          : keyViaIndex(operation),
       ],
     };
   },

@@ -1,6 +1,6 @@
 import type { Cause } from '../engine/locks/effect';
 import { typeToSql } from '../engine/schema/types';
-import { changeTypeFix } from '../plans/fixes/table-changes';
+import { changeTypeFix } from '../plans/fixes/retype';
 import { stallOf } from './support/phrases';
 import { defineRule } from './support/rule';
 
@@ -24,14 +24,14 @@ export const changeColumnType = defineRule({
   id: 'change-column-type',
   category: 'blocking',
   on: ['alter-type'],
-  check(operation) {
+  check(operation, { simulation }) {
     const { change, catalog, table, effect, stall } = operation;
     if (!stall) return;
     const from = table?.columns.find(({ name }) => name === change.column)?.type;
     const conversion = `${from ? `from \`${typeToSql(catalog, from)}\` ` : ''}to \`${typeToSql(catalog, change.type)}\``;
     return {
       message: stallOf(operation) + explain(effect.cause, change.column, conversion),
-      fixes: () => [changeTypeFix(operation)],
+      fixes: () => [changeTypeFix(operation, simulation)],
     };
   },
 });

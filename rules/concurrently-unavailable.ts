@@ -1,5 +1,5 @@
 import type { Operation } from '../engine/locks/operation';
-import { dropConcurrently } from '../plans/fixes/single-step';
+import { dropConcurrently } from '../plans/fixes/replace-index';
 import { defineRule } from './support/rule';
 
 export const concurrentlyUnavailable = defineRule({

@@ -1,4 +1,4 @@
-import { dropConcurrently } from '../plans/fixes/single-step';
+import { dropConcurrently } from '../plans/fixes/replace-index';
 import { named } from './support/phrases';
 import { defineRule } from './support/rule';
 

@@ -1,6 +1,6 @@
-import { buildConcurrently } from '../plans/fixes/replace-index';
+import { buildConcurrently, dropConcurrently } from '../plans/fixes/replace-index';
 import type { Operation } from '../engine/locks/operation';
-import { dropConcurrently, runLater } from '../plans/fixes/single-step';
+import { runLater } from '../plans/fixes/single-step';
 import { defineRule } from './support/rule';
 
 const TITLE = 'Move it out of the transaction';

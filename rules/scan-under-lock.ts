@@ -22,7 +22,8 @@ export const scanUnderLock = defineRule({
       ? `${action} while an earlier lock of this transaction blocks ${traffic(lock)}. ${effect.bulkWrite ? 'Do it in batches, after a commit' : 'Commit first: move it to a later migration'}.`
       : `${action} while the previous migration's lock blocks ${traffic(lock)}: ${history.runner.title} runs all pending migrations in one transaction. Deploy the two separately, or commit between them.`;
     const fixes = () => {
-      if (change.kind === 'query' && effect.bulkWrite) return [writeInBatches(operation as Operation<'query'>)];
+      if (change.kind === 'query' && effect.bulkWrite)
+        return [writeInBatches(operation as Operation<'query'>, operations)];
       return [
         !operation.blocks.length && runLater(operation, operations, 'scan', 'Move it to a transaction of its own'),
       ];

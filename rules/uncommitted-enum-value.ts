@@ -15,9 +15,15 @@ export const uncommittedEnumValue = defineRule({
     return {
       message: `\`${failure.value}\` cannot be used until it is committed to \`${failure.type}\`, and ${where}. Commit first.`,
       fixes: () => [
-        operation.effect.bulkWrite && operation.change.kind === 'query'
-          ? writeInBatches(operation as Operation<'query'>)
-          : runLater(operation, operations, 'brief', 'Move it to a later transaction'),
+        runLater(
+          operation,
+          operations,
+          operation.effect.bulkWrite ? 'scan' : 'brief',
+          'Move it to a later transaction',
+        ),
+        operation.effect.bulkWrite &&
+          operation.change.kind === 'query' &&
+          writeInBatches(operation as Operation<'query'>, operations),
       ],
     };
   },

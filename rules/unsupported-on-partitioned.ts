@@ -17,7 +17,7 @@ export const unsupportedOnPartitioned = defineRule({
         },
       change.kind === 'add-constraint' &&
         change.constraint.notValid &&
-        addThenValidateFix(operation as Operation<'add-constraint'>),
+        addThenValidateFix(operation as Operation<'add-constraint'>, operations),
     ];
     return { message: effect.failure.reason, fixes };
   },

@@ -5,6 +5,7 @@ import type { QualifiedName } from '../sql/identifiers';
 import type { Tokens } from '../sql/tokens';
 import type { Change, ChangeBody } from './change';
 import { bracketed, identityOf, readBound, readColumn, readConstraint, readType } from './definitions';
+import { readProperty, triggerModeOf } from './properties';
 
 const GENTLE_SUBCOMMANDS =
   /^AT_(?:SetStatistics|SetOptions|ResetOptions|ClusterOn|DropCluster|DetachPartitionFinalize)$/;
@@ -108,8 +109,16 @@ function readSubcommand(tokens: Tokens, command: AlterTableCmd, on: Target, from
         concurrently: partition?.concurrent === true,
       };
     default:
-      return { kind: 'alter-other', ...on, lock: lockOf(command) };
+      return readOther(tokens, command, on, from, to);
   }
+}
+
+function readOther(tokens: Tokens, command: AlterTableCmd, on: Target, from: number, to: number): ChangeBody {
+  const lock = lockOf(command);
+  const mode = triggerModeOf(command);
+  if (mode) return { kind: 'switch-trigger', ...on, lock, name: command.name, mode };
+  const property = readProperty(tokens, command, from, to);
+  return property ? { kind: 'set-property', ...on, lock, property } : { kind: 'alter-other', ...on, lock };
 }
 
 /** PostgreSQL runs subcommands in passes, whatever their written order: drops first, validation last. */
@@ -145,8 +154,17 @@ export function readAlterTable(statement: AlterTableStmt, tokens: Tokens): Chang
   if (statement.objtype === 'OBJECT_INDEX') {
     const attached = as(commands[0]?.def, 'PartitionCmd')?.name;
     const moves = commands.some((command) => command.subtype === 'AT_SetTableSpace');
+    const options = tokens.slice(tokens.afterName(tokens.indexAt(statement.relation?.location ?? 0)));
+    const property = attached ? undefined : { key: 'options', value: options };
     return [
-      { kind: 'alter-index', index: table, attaches: attached && relationName(attached), moves, span: tokens.span(0) },
+      {
+        kind: 'alter-index',
+        index: table,
+        attaches: attached && relationName(attached),
+        moves,
+        property,
+        span: tokens.span(0),
+      },
     ];
   }
 

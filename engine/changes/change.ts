@@ -32,6 +32,8 @@ export interface ColumnSpec {
   readonly identity?: Identity;
   readonly identitySpan?: Span;
   readonly generated?: Generated;
+  /** STORAGE, COMPRESSION and an identity's options, each as it would follow `ALTER COLUMN name`. */
+  readonly properties?: Readonly<Record<string, string>>;
   readonly constraints: readonly ConstraintSpec[];
 }
 
@@ -78,6 +80,8 @@ export interface IndexShape {
   /** Every column the index uses, in any role. */
   readonly columns: readonly string[];
   readonly isPartial: boolean;
+  /** Its expressions and its predicate. */
+  readonly computed: readonly Node[];
   /** As it would follow `ON table`. */
   readonly definition: string;
 }
@@ -106,7 +110,27 @@ export interface Attachment {
   readonly routine?: QualifiedName;
   readonly routineArguments?: readonly string[];
   readonly isPerRow?: boolean;
-  readonly firesOnUpdate?: boolean;
+  readonly events?: readonly TriggerEvent[];
+  /** The columns of UPDATE OF. */
+  readonly watches?: readonly string[];
+  readonly isBefore?: boolean;
+  readonly isDeferrable?: boolean;
+  /** Enabled, unless it says otherwise. */
+  readonly mode?: TriggerMode;
+  /** Every table and column that a policy or a statistics object names, in subqueries too. */
+  readonly mentions?: readonly string[];
+}
+
+export type TriggerEvent = 'insert' | 'update' | 'delete' | 'truncate';
+export type TriggerMode = 'enabled' | 'disabled' | 'always' | 'replica';
+
+/** Of a table, or of the part of it that is named. Without a value it is back at its default. */
+export interface Property {
+  readonly key: string;
+  readonly value?: string;
+  readonly column?: string;
+  readonly constraint?: string;
+  readonly index?: string;
 }
 
 export interface RoutineSpec {
@@ -192,6 +216,16 @@ interface Changes {
   inherit: OnTable & { readonly parent: QualifiedName; readonly isAdded: boolean };
   'attach-partition': OnTable & { readonly partition: QualifiedName; readonly bound: PartitionBound };
   'detach-partition': OnTable & { readonly partition: QualifiedName; readonly concurrently: boolean };
+  'set-property': OnTable & { readonly lock: LockMode; readonly property: Property };
+  /** Without a name, all of the table's triggers. */
+  'switch-trigger': OnTable & { readonly lock: LockMode; readonly name?: string; readonly mode: TriggerMode };
+  publish: {
+    readonly name: string;
+    readonly action: 'add' | 'drop' | 'set';
+    readonly tables: readonly { readonly table: QualifiedName; readonly columns: readonly string[] }[];
+    /** ALL TABLES, or all of a schema. */
+    readonly takesAll: boolean;
+  };
   /** Takes a lock and changes nothing that is modelled. */
   'alter-other': OnTable & { readonly lock: LockMode };
   'create-index': OnTable & {
@@ -200,7 +234,12 @@ interface Changes {
     readonly concurrently: boolean;
     readonly ifNotExists: boolean;
   };
-  'alter-index': { readonly index: QualifiedName; readonly attaches?: QualifiedName; readonly moves: boolean };
+  'alter-index': {
+    readonly index: QualifiedName;
+    readonly attaches?: QualifiedName;
+    readonly moves: boolean;
+    readonly property?: Property;
+  };
   'drop-index': Dropping & { readonly index: QualifiedName; readonly concurrently: boolean };
   reindex: {
     readonly scope: 'index' | 'table' | 'schema' | 'database' | 'system';

@@ -14,7 +14,9 @@ import type { Tokens } from '../sql/tokens';
 import type { Change, ChangeBody, ColumnSpec, ConstraintSpec } from './change';
 import { readBound, readColumn, readConstraint, readIndexShape } from './definitions';
 
-const TRIGGER_ON_UPDATE = 16;
+/** The bits of a trigger's type. */
+const TRIGGER_BITS = { before: 2, insert: 4, delete: 8, update: 16, truncate: 32 };
+const TRIGGER_EVENTS = ['insert', 'update', 'delete', 'truncate'] as const;
 
 export function readCreateTable(
   statement: CreateStmt,
@@ -144,7 +146,10 @@ export function readCreateTrigger(statement: CreateTrigStmt): ChangeBody[] {
     routine: nameOf(statement.funcname),
     routineArguments: strings(statement.args),
     isPerRow: statement.row === true,
-    firesOnUpdate: Boolean((statement.events ?? 0) & TRIGGER_ON_UPDATE),
+    events: TRIGGER_EVENTS.filter((event) => (statement.events ?? 0) & TRIGGER_BITS[event]),
+    watches: strings(statement.columns),
+    isBefore: statement.timing === TRIGGER_BITS.before,
+    isDeferrable: statement.deferrable === true,
   };
   return [{ kind: 'create-attachment', table: relationName(statement.relation), attachment }];
 }

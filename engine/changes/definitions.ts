@@ -74,15 +74,16 @@ export function readIndexShape(
     for (let repeat = 1; nameParts.includes(part); repeat++) part = `${label}${repeat}`;
     nameParts.push(part);
   }
-  const computed = columnsIn([parts.keys.map((key) => key.expr), parts.where]);
+  const computed = [...parts.keys.map((key) => key.expr), parts.where].filter((node) => node !== undefined);
   return {
     isUnique: parts.isUnique,
     method: parts.method ?? 'btree',
     keys,
     collatedKeys: parts.keys.flatMap((key) => (key.collation && key.name ? [key.name] : [])),
     nameParts,
-    columns: [...new Set([...keys.filter((key) => key !== undefined), ...parts.included, ...computed])],
+    columns: [...new Set([...keys.filter((key) => key !== undefined), ...parts.included, ...columnsIn(computed)])],
     isPartial: parts.where !== undefined,
+    computed,
     definition,
   };
 }
@@ -209,6 +210,9 @@ export function readColumn(tokens: Tokens, column: ColumnDef, to: number): Colum
     isSerial: SERIAL_TYPES.has(nameOf(column.typeName?.names).name),
     constraints: [],
   };
+  if (column.storage_name) spec.properties = { storage: `SET STORAGE ${column.storage_name}` };
+  if (column.compression)
+    spec.properties = { ...spec.properties, compression: `SET COMPRESSION ${column.compression}` };
   for (const part of parts) {
     const start = tokens.indexAt(part.location ?? 0);
     const span = tokens.span(start, endOf(start));
@@ -221,6 +225,7 @@ export function readColumn(tokens: Tokens, column: ColumnDef, to: number): Colum
     } else if (part.contype === 'CONSTR_IDENTITY') {
       spec.identity = identityOf(part);
       spec.identitySpan = span;
+      if (part.options) spec.properties = { ...spec.properties, 'identity options': tokens.slice(start, endOf(start)) };
     } else if (part.contype === 'CONSTR_GENERATED' && part.raw_expr) {
       spec.generated = { expression: bracketed(tokens, start, part.raw_expr), isStored: part.generated_kind === 's' };
     } else {

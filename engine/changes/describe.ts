@@ -10,6 +10,7 @@ import { readQuery, readReindex, readSet, readTransaction, readVacuum } from './
 import * as create from './create';
 import { readType } from './definitions';
 import { readComment, readDrop, readGrant, readRename, readSetSchema } from './objects';
+import { readPublication } from './properties';
 import { readRoutine, signatureOf, volatilityIn } from './routines';
 
 type Described = readonly (ChangeBody & { span?: Span })[];
@@ -28,6 +29,16 @@ function policyColumns(expressions: unknown): string[] {
   );
   const own = descendants(expressions, 'ColumnRef').filter((reference) => !inSubqueries.has(reference));
   return columnsIn(own.map((ColumnRef) => ({ ColumnRef })));
+}
+
+function policy(name: string, expressions: unknown): Attachment {
+  const tables = descendants(expressions, 'RangeVar').map((table) => relationName(table).name);
+  return {
+    kind: 'policy',
+    name,
+    columns: policyColumns(expressions),
+    mentions: [...tables, ...columnsIn(expressions)],
+  };
 }
 
 const READERS: { [Tag in NodeTag]?: Reader<Tag> } = {
@@ -70,18 +81,25 @@ const READERS: { [Tag in NodeTag]?: Reader<Tag> } = {
   ],
   CreateTrigStmt: create.readCreateTrigger,
   CreatePolicyStmt: ({ table, policy_name: name = '', qual, with_check }) =>
-    attach(table, { kind: 'policy', name, columns: policyColumns([qual, with_check]) }),
+    attach(table, policy(name, [qual, with_check])),
   AlterPolicyStmt: ({ table, policy_name: name = '', qual, with_check }) =>
     (qual ?? with_check)
-      ? attach(table, { kind: 'policy', name, columns: policyColumns([qual, with_check]) })
+      ? attach(table, policy(name, [qual, with_check]))
       : [{ kind: 'alter-other', table: relationName(table), lock: 'ACCESS EXCLUSIVE' }],
   RuleStmt: ({ relation, rulename: name = '', whereClause, actions }) => {
     const ofRow = descendants([whereClause, actions], 'ColumnRef').map(({ fields }) => strings(fields));
     const columns = ofRow.flatMap(([row, column]) => (column && (row === 'old' || row === 'new') ? [column] : []));
     return attach(relation, { kind: 'rule', name, columns });
   },
-  CreateStatsStmt: ({ relations, defnames }) =>
-    attach(each(relations, 'RangeVar')[0], { kind: 'statistics', name: nameOf(defnames).name, columns: [] }),
+  CreateStatsStmt: ({ relations, defnames, exprs }) =>
+    attach(each(relations, 'RangeVar')[0], {
+      kind: 'statistics',
+      name: nameOf(defnames).name,
+      columns: [],
+      mentions: [...each(exprs, 'StatsElem').flatMap(({ name }) => name ?? []), ...columnsIn(exprs)],
+    }),
+  CreatePublicationStmt: readPublication,
+  AlterPublicationStmt: readPublication,
   DropStmt: (statement, tokens) => readDrop(statement, tokens()),
   RenameStmt: (statement, tokens) => readRename(statement, tokens()),
   AlterObjectSchemaStmt: readSetSchema,

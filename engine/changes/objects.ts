@@ -48,6 +48,8 @@ function readDropped(statement: DropStmt, object: Node): ChangeBody | undefined 
   if (isRoutine(objectType))
     return { kind: 'drop-routine', name, signature: signatureOf(as(object, 'ObjectWithArgs')), ...dropping };
   if (objectType === 'OBJECT_SCHEMA') return { kind: 'drop-schema', name: name.name, ...dropping };
+  if (objectType === 'OBJECT_PUBLICATION')
+    return { kind: 'publish', name: name.name, action: 'set', tables: [], takesAll: false };
   if (objectType !== 'OBJECT_INDEX') return undefined;
   return { kind: 'drop-index', index: name, concurrently: statement.concurrent === true, ...dropping };
 }
@@ -99,6 +101,12 @@ export function readComment({ objtype = 'OBJECT_CAST', object, comment: text }: 
   const parts = partsOf(object);
   if (objtype === 'OBJECT_COLUMN')
     return [{ kind: 'comment', table: nameFromParts(parts.slice(0, -1)), column: parts.at(-1), text }];
+  const property = { key: 'comment', value: text };
+  if (objtype === 'OBJECT_INDEX') return [{ kind: 'alter-index', index: nameFromParts(parts), moves: false, property }];
+  if (objtype === 'OBJECT_TABCONSTRAINT') {
+    const table = nameFromParts(parts.slice(0, -1));
+    return [{ kind: 'set-property', table, lock: 'ACCESS SHARE', property: { ...property, constraint: parts.at(-1) } }];
+  }
   return RELATION_KINDS[objtype] ? [{ kind: 'comment', table: nameFromParts(parts), text }] : [];
 }
 

@@ -6,6 +6,7 @@ import { domainsOf } from '../schema/types';
 import { columnsOfType, defaultPartitionOf, familyOf, foreignKeysTo, referencedBy } from '../schema/relationships';
 import { resolveQuery, usesOf } from '../schema/scopes';
 import { existingRelation } from '../schema/relations';
+import type { LockMode } from '../sql/lock-modes';
 import { addColumn, alterType, verifyNotNull } from './column-effects';
 import * as constraints from './constraint-effects';
 import type { Examination } from './examination';
@@ -22,6 +23,10 @@ const family = (exam: Examination, table: Relation, only?: boolean) => familyOf(
 
 const lockTable = (exam: Examination, _: Change, table: Relation) => {
   exam.lock(table, 'ACCESS EXCLUSIVE');
+};
+
+const lockAsStated = (exam: Examination, { lock }: { lock: LockMode }, table: Relation) => {
+  exam.lock(table, lock);
 };
 
 const lockFamily = (exam: Examination, change: OnTable, table: Relation) => {
@@ -105,9 +110,9 @@ const EXAMINERS: { [Kind in ChangeKind]?: Examiner<Kind> } = {
   },
   'attach-partition': constraints.attachPartition,
   'detach-partition': constraints.detachPartition,
-  'alter-other'(exam, { lock }, table) {
-    exam.lock(table, lock);
-  },
+  'alter-other': lockAsStated,
+  'set-property': lockAsStated,
+  'switch-trigger': lockAsStated,
   'create-index': constraints.createIndex,
   'alter-index'(exam, { moves }, table) {
     // The lock is on the index, but every query on the table opens its indexes.

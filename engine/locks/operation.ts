@@ -5,7 +5,7 @@ import type { Catalog } from '../schema/catalog';
 import type { Relation } from '../schema/model';
 import type { Span } from '../span';
 import type { Effect, Lock } from './effect';
-import type { HeldLock, OpenTransaction, Rows } from './session';
+import type { HeldLock, OpenTransaction, Rows, SessionSettings } from './session';
 
 /** One direction of a migration, as its runner will send it. */
 export interface Script {
@@ -57,6 +57,7 @@ export interface Operation<Kind extends ChangeKind = ChangeKind> {
   heldStall?: HeldLock;
   readonly transaction: number;
   readonly inTransaction: boolean;
+  readonly settings: SessionSettings;
   readonly hasLockTimeout: boolean;
   readonly hasStatementTimeout: boolean;
 }
@@ -64,8 +65,10 @@ export interface Operation<Kind extends ChangeKind = ChangeKind> {
 export interface Simulation {
   readonly script: Script;
   readonly operations: readonly Operation[];
-  /** For each statement of the script, the transaction it starts in. */
-  readonly transactions: readonly Pick<Operation, 'transaction' | 'inTransaction'>[];
+  /** For each statement of the script, the transaction and the settings that it starts with. */
+  readonly transactions: readonly Pick<Operation, 'transaction' | 'inTransaction' | 'settings'>[];
+  /** What the next migration finds set, if it runs on the same connection. */
+  readonly settingsLeft: SessionSettings;
   /** The ids of the relations that the migration creates. */
   readonly created: Pick<ReadonlySet<number>, 'has'>;
   /** Syntax errors and unreadable SQL, with spans in the file. */

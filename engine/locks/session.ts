@@ -24,7 +24,7 @@ export interface OpenTransaction {
   readonly enumValues: readonly NewEnumValue[];
 }
 
-type Settings = ReadonlyMap<string, readonly string[]>;
+export type SessionSettings = ReadonlyMap<string, readonly string[]>;
 
 interface Savepoint {
   readonly name?: string;
@@ -47,8 +47,9 @@ export class Session {
   /** The tables and types created by this migration, with the transaction that created each. */
   readonly created = new Map<number, number>();
   private readonly rows = new Map<number, Rows>();
-  private sessionSettings: Settings = new Map();
-  private settings: Settings = new Map();
+  /** Those that outlast the transaction. */
+  sessionSettings: SessionSettings = new Map();
+  settings: SessionSettings = new Map();
   private savepoints: Savepoint[] = [];
 
   constructor(
@@ -85,7 +86,7 @@ export class Session {
   }
 
   set({ name, values, isLocal }: Change<'set'>): void {
-    const changed = (settings: Settings): Settings => {
+    const changed = (settings: SessionSettings): SessionSettings => {
       const next = new Map(name === undefined ? [] : settings);
       if (name !== undefined && values) next.set(name, values);
       else if (name !== undefined) next.delete(name);
@@ -95,7 +96,7 @@ export class Session {
     this.useSettings(changed(this.settings));
   }
 
-  private useSettings(settings: Settings): void {
+  private useSettings(settings: SessionSettings): void {
     this.settings = settings;
     this.catalog.searchPath = settings.get('search_path') ?? DEFAULT_SEARCH_PATH;
   }

@@ -71,11 +71,11 @@ class Simulator {
     const transactions = script.statements.map((statement, index, all) => {
       const continues = all[index + 1]?.query === statement.query;
       if (!session.inTransaction && (continues || all[index - 1]?.query === statement.query)) session.begin('implicit');
-      const { transaction, inTransaction } = session;
+      const { transaction, inTransaction, settings } = session;
       this.runSite(topLevel(statement, session.block === 'explicit'), 0);
       const hasEnded = statement.parsed.changes[0]?.kind === 'transaction';
       if (session.block === 'implicit' ? !continues : session.block === 'none' && !hasEnded) session.commit();
-      return { transaction, inTransaction };
+      return { transaction, inTransaction, settings };
     });
 
     const uncommitted = script.transaction === 'none' && session.inTransaction ? this.lastBegin : undefined;
@@ -90,6 +90,7 @@ class Simulator {
       script,
       operations,
       transactions,
+      settingsLeft: script.transaction === 'shared' ? session.settings : session.sessionSettings,
       created: session.created,
       problems,
       unsupported,
@@ -257,6 +258,7 @@ class Simulator {
       heldStall: undefined,
       transaction,
       inTransaction,
+      settings: session.settings,
       hasLockTimeout: isTimeout(session.setting('lock_timeout')),
       hasStatementTimeout: isTimeout(session.setting('statement_timeout')),
     });

@@ -21,6 +21,8 @@ export interface State {
 export interface Analysis {
   readonly history: History;
   readonly source: Source;
+  /** The schema that it meets. */
+  readonly before: Catalog;
   readonly simulation: Simulation;
   readonly gaps: readonly string[];
 }
@@ -29,7 +31,7 @@ const CHECKPOINT_INTERVAL = 32;
 
 /** Replays a folder's migrations, and keeps the schema before some of them. */
 export class History extends MigrationList {
-  private readonly target: Target = { version: this.version, isSmall: tableMatcher(this.settings.smallTables) };
+  readonly target: Target = { version: this.version, isSmall: tableMatcher(this.settings.smallTables) };
   /** The state before some of the migrations, by position. */
   private states = new Map<number, State>();
 
@@ -106,7 +108,7 @@ export class History extends MigrationList {
       this.states.set(position + 1, { catalog: simulation.catalog, open: simulation.open, gaps: state.gaps });
       if ((position - 1) % CHECKPOINT_INTERVAL > 0) this.states.delete(position - 1);
     }
-    return { history: this, source, simulation, gaps: state.gaps };
+    return { history: this, source, before: state.catalog, simulation, gaps: state.gaps };
   }
 
   private run(script: Script, state: State): Pick<State, 'catalog' | 'open'> {

@@ -7,6 +7,7 @@ import * as constraints from './constraints';
 import { dependentsOf, matchingRoutines, type Dependent } from './dependents';
 import { named, without, type Column, type Relation, type UserType } from './model';
 import { indexName } from './names';
+import { publish, setProperty, switchTrigger } from './properties';
 import * as relations from './relations';
 import { familyOf, sequencesOwnedBy } from './relationships';
 
@@ -105,7 +106,10 @@ const APPLIERS: Appliers = {
     for (const table of tablesOf(catalog, change)) renameColumn(catalog, table, change.column, change.to);
   },
   'alter-type'(catalog, change) {
-    setColumn(catalog, change, { type: catalog.resolve(change.type), collation: change.collation });
+    // The new type brings its own storage and compression.
+    const { properties: own } = named(tableOf(catalog, change).columns, change.column) ?? {};
+    const properties = own && { ...own, storage: undefined, compression: undefined };
+    setColumn(catalog, change, { type: catalog.resolve(change.type), collation: change.collation, properties });
   },
   'set-default'(catalog, change) {
     setColumn(catalog, change, { default: storedDefault(change.expression) });
@@ -169,7 +173,16 @@ const APPLIERS: Appliers = {
     if (namesake) constraints.dropIndex(catalog, namesake.table, name);
     constraints.addIndex(catalog, table, { ...change.shape, name }, change.only);
   },
-  'alter-index'(catalog, { index, attaches }) {
+  'set-property'(catalog, change) {
+    setProperty(catalog, tableOf(catalog, change), change.property);
+  },
+  'switch-trigger'(catalog, change) {
+    switchTrigger(catalog, tableOf(catalog, change), change);
+  },
+  publish,
+  'alter-index'(catalog, { index, attaches, property }) {
+    const own = property && catalog.findIndex(index);
+    if (own) setProperty(catalog, own.table, { ...property, index: index.name });
     const child = attaches && catalog.findIndex(attaches);
     if (child) constraints.adoptIndex(catalog, child.table, child.index.name, index.name);
   },

@@ -23,6 +23,8 @@ export class Catalog {
   searchPath = DEFAULT_SEARCH_PATH;
   /** The position in history of the migration being replayed. */
   migration = 0;
+  /** The publications of all tables, or of all in a schema. */
+  widePublications: readonly string[] = NONE;
   private nextId = 1;
   private certainFrom = 0;
   private relationsById = PersistentMap<number, Relation>();
@@ -72,6 +74,13 @@ export class Catalog {
 
   relations(): Relation[] {
     return [...this.relationsById.values()].sort((a, b) => a.id - b.id);
+  }
+
+  /** The relations that are not the very same in another catalog, in either one's version. */
+  changedFrom(other: Catalog): Relation[] {
+    const onlyIn = (one: Catalog, two: Catalog) =>
+      [...one.relationsById.values()].filter((relation) => two.relation(relation.id) !== relation);
+    return [...onlyIn(this, other), ...onlyIn(other, this)];
   }
 
   find(name: QualifiedName): Relation | undefined {

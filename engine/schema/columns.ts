@@ -1,4 +1,5 @@
 // Adding, changing, renaming and dropping a column, with all that hangs on it.
+import type { Node } from '@pgsql/types';
 import type { ColumnSpec, Expression } from '../changes/change';
 import { descendants, isNullLiteral } from '../sql/ast';
 import { quoteLiteral, quoteName } from '../sql/identifiers';
@@ -31,7 +32,7 @@ export const nextValueOf = ({ schema, name }: Pick<Relation, 'schema' | 'name'>)
 });
 
 export function defineColumn(catalog: Catalog, table: Relation, spec: ColumnSpec): Column {
-  const { name, collation, identity, generated, isSerial } = spec;
+  const { name, collation, identity, generated, isSerial, properties } = spec;
   const sequence = isSerial || identity ? createOwnedSequence(catalog, table, spec) : undefined;
   return {
     name,
@@ -41,6 +42,7 @@ export function defineColumn(catalog: Catalog, table: Relation, spec: ColumnSpec
     default: isSerial && sequence ? nextValueOf(sequence) : storedDefault(spec.default),
     identity,
     generated,
+    properties,
   };
 }
 
@@ -70,15 +72,19 @@ export function renameColumn(catalog: Catalog, table: Relation, from: string, to
     item: Item,
     more?: (item: Item) => Partial<Item>,
   ): Item => (item.columns.includes(from) ? { ...item, columns: item.columns.map(rename), ...more?.(item) } : item);
-  const renameExpression = (expression: Expression): Expression => {
-    const node = structuredClone(expression.node);
+  const renameNode = (original: Node): Node => {
+    const node = structuredClone(original);
     for (const { fields } of descendants(node, 'ColumnRef')) {
       for (const part of descendants(fields?.at(-1), 'String')) part.sval = rename(part.sval);
     }
-    return { node, text: renameColumnIn(expression.text, from, to) };
+    return node;
   };
+  const renameExpression = ({ node, text }: Expression): Expression => ({
+    node: renameNode(node),
+    text: renameColumnIn(text, from, to),
+  });
 
-  catalog.update(table, ({ columns, constraints, indexes, attachments, grants, partitionKey }) => ({
+  catalog.update(table, ({ columns, constraints, indexes, attachments, grants, partitionKey, publications }) => ({
     columns: columns.map(({ generated, ...column }) => ({
       ...column,
       name: rename(column.name),
@@ -91,13 +97,17 @@ export function renameColumn(catalog: Catalog, table: Relation, from: string, to
       })),
     ),
     indexes: indexes.map((index) =>
-      renameList(index, ({ keys, collatedKeys, definition }) => ({
+      renameList(index, ({ keys, collatedKeys, computed, definition }) => ({
+        computed: computed.map(renameNode),
         keys: keys.map(rename),
         collatedKeys: collatedKeys.map(rename),
         definition: renameColumnIn(definition, from, to),
       })),
     ),
-    attachments: attachments.map((attachment) => renameList(attachment)),
+    attachments: attachments.map((attachment) =>
+      renameList(attachment, ({ watches }) => ({ watches: watches?.map(rename) })),
+    ),
+    publications: publications?.map((publication) => renameList(publication)),
     grants: grants.map((grant) => ({ ...grant, column: rename(grant.column) })),
     partitionKey: partitionKey && renameList(partitionKey, ({ keys }) => ({ keys: keys.map(rename) })),
   }));

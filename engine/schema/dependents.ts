@@ -51,7 +51,7 @@ function dependentsOfRelation(catalog: Catalog, table: Relation): Dependent[] {
 }
 
 /** A foreign key leans on the oldest unique index that covers its columns. */
-function dependentsOfIndex(catalog: Catalog, table: Relation, index: Index | undefined): Dependent[] {
+export function dependentsOfIndex(catalog: Catalog, table: Relation, index: Index | undefined): Dependent[] {
   const serves =
     ({ references }: Constraint) =>
     (candidate: Index) =>

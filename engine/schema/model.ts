@@ -14,6 +14,9 @@ import type {
   RoutineSpec,
 } from '../changes/change';
 
+/** What no rule judges, but a rewrite must keep: see `Property`. */
+export type Properties = Readonly<Partial<Record<string, string>>>;
+
 export interface Column {
   readonly name: string;
   /** Undefined where history does not tell. */
@@ -24,6 +27,7 @@ export interface Column {
   readonly identity?: Identity;
   readonly generated?: Generated;
   readonly comment?: string;
+  readonly properties?: Properties;
 }
 
 export interface Constraint {
@@ -37,12 +41,14 @@ export interface Constraint {
   readonly references?: { readonly table: number; readonly columns: readonly string[]; readonly actions: string };
   /** The position in history of the migration that added it. */
   readonly addedIn: number;
+  readonly properties?: Properties;
 }
 
 export interface Index extends IndexShape {
   readonly name: string;
   /** The partitioned index it belongs to. */
   readonly parent?: string;
+  readonly properties?: Properties;
 }
 
 /** A relation that a view reads, with the columns it uses. */
@@ -79,6 +85,9 @@ export interface Relation {
   /** The column that owns a sequence. */
   readonly owner?: { readonly table: number; readonly column: string };
   readonly sequenceType?: string;
+  readonly properties?: Properties;
+  /** Those that name it, each with the columns that it lists or filters by. */
+  readonly publications?: readonly { readonly name: string; readonly columns: readonly string[] }[];
 }
 
 export interface UserType {
@@ -103,6 +112,9 @@ export const named = <Item extends { readonly name: string }>(items: readonly It
 
 export const without = <Item extends { readonly name: string }>(items: readonly Item[], name: string): Item[] =>
   items.filter((item) => item.name !== name);
+
+export const hasUpdateTriggers = ({ attachments }: Relation): boolean =>
+  attachments.some(({ events }) => events?.includes('update'));
 
 export const primaryKeyOf = (table: Relation): Constraint | undefined =>
   table.constraints.find((constraint) => constraint.kind === 'primary-key');

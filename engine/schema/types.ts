@@ -41,6 +41,21 @@ export const isStringType = (type: ColumnType): boolean =>
 export const isIntegerType = (type: ColumnType | undefined): boolean =>
   /^int[248]$/.test(type?.name ?? '') && !type?.isArray;
 
+/** Its text, and its casts, depend on the session's time zone or date style. */
+export const isTimeType = (type: ColumnType | undefined): boolean =>
+  /^(?:date|time(?:stamp)?(?:tz)?|interval)$/.test(type?.name ?? '');
+
+/** Types of one family take the same operators and literals. */
+export function familyOfType(catalog: Catalog, written: ColumnType): string {
+  const type = baseTypeOf(catalog, written);
+  const element = { ...type, isArray: false };
+  const suffix = type.isArray ? '[]' : '';
+  if (isStringType(element)) return `text${suffix}`;
+  if (/^(?:int[248]|float[48]|numeric)$/.test(type.name)) return `number${suffix}`;
+  if (/^(?:date|timestamp(?:tz)?)$/.test(type.name)) return `moment${suffix}`;
+  return `${type.id ?? type.name}${suffix}`;
+}
+
 /** The chain of domains that a type is, outermost first. */
 export function domainsOf(catalog: Catalog, type: ColumnType | undefined): NonNullable<UserType['domain']>[] {
   const domain = type?.isArray ? undefined : catalog.type(type?.id)?.domain;

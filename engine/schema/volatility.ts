@@ -7,6 +7,7 @@ import type { Routine } from './model';
 
 const VOLATILE = new Set(builtins.volatileFunctions);
 const STEADY = new Set(builtins.steadyFunctions);
+const MUTABLE = new Set(builtins.mutableFunctions);
 const MAX_INLINING_DEPTH = 8;
 
 export interface VolatileCall {
@@ -23,7 +24,7 @@ export function volatileCallIn(catalog: Catalog, expression: Node | undefined, d
   for (const { funcname, args = [] } of descendants(expression, 'FuncCall')) {
     const qualified = nameOf(funcname);
     const { name } = qualified;
-    const isBuiltIn = VOLATILE.has(name) || STEADY.has(name);
+    const isBuiltIn = isBuiltInFunction(name);
     const own =
       isBuiltIn && (qualified.schema ?? 'pg_catalog') === 'pg_catalog'
         ? []
@@ -34,4 +35,19 @@ export function volatileCallIn(catalog: Catalog, expression: Node | undefined, d
     if (own.length ? own.some(isVolatile) : !STEADY.has(name)) return { name, isAssumed: !own.length && !isBuiltIn };
   }
   return undefined;
+}
+
+export const isBuiltInFunction = (name: string): boolean => VOLATILE.has(name) || STEADY.has(name);
+
+/** The first thing in an expression that is known not to be immutable, as an index requires. */
+export function mutableCallIn(catalog: Catalog, tree: unknown): string | undefined {
+  const [keyword] = descendants(tree, 'SQLValueFunction');
+  if (keyword) return keyword.op?.replace(/^SVFOP_|_N$/g, '');
+  const call = descendants(tree, 'FuncCall').find(({ funcname, args = [] }) => {
+    const name = nameOf(funcname);
+    if (isBuiltInFunction(name.name)) return MUTABLE.has(name.name);
+    const own = routinesCalled(catalog, { name, argumentCount: args.length });
+    return own.length > 0 && own.every(({ volatility, inlined }) => volatility !== 'immutable' && !inlined);
+  });
+  return call && `${nameOf(call.funcname).name}()`;
 }

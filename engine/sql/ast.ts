@@ -85,6 +85,10 @@ export function literalOf(node: Node | undefined): string | undefined {
 
 export const isNullLiteral = (node: Node | undefined): boolean => as(withoutCasts(node), 'A_Const')?.isnull === true;
 
+/** A tree as text that is the same for the same SQL, however that was laid out. */
+export const shapeOf = (tree: unknown): string =>
+  JSON.stringify(tree ?? null, (key, value: unknown) => (/location$|_start$|_end$/.test(key) ? undefined : value));
+
 /** The operands of a chain of ANDs. */
 export function conjuncts(node: Node | undefined): Node[] {
   const and = as(node, 'BoolExpr');

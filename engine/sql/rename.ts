@@ -20,3 +20,17 @@ export function renameColumnIn(sql: string, from: string, to: string, quote = qu
   });
   return applyEdits(sql, edits);
 }
+
+/** Puts other SQL in place of a type's name: in casts, after CREATE TYPE, or where the text is only that type. */
+export function renameTypeIn(sql: string, from: string, to: string): string {
+  const tokens = new Tokens(sql);
+  const edits = tokens.list.flatMap((token, index): TextEdit[] => {
+    const start = tokens.word(index - 1) === '.' ? index - 2 : index;
+    const isType = start === 0 || ['::', 'as', 'type'].includes(tokens.word(start - 1));
+    const isWholeText = ['', '['].includes(tokens.word(index + 1)) && tokens.length <= index + 3;
+    return tokens.identifier(index) === from && isType && (start > 0 || isWholeText) && tokens.word(index + 1) !== '.'
+      ? [{ ...token, text: to }]
+      : [];
+  });
+  return applyEdits(sql, edits);
+}

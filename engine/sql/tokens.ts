@@ -28,6 +28,14 @@ export class Tokens {
     return truncateName(this.text.slice(token.start + 1, token.end - 1).replaceAll('""', '"'));
   }
 
+  /** The text without what does not count: comments, spacing, case and needless quotes. */
+  spelling(from = 0, to = this.length): string {
+    return this.list
+      .slice(from, to)
+      .map((token, offset) => this.identifier(from + offset) ?? slice(this.text, token).replaceAll('\r\n', '\n'))
+      .join(' ');
+  }
+
   /** The first token that ends after the offset. */
   indexAt(offset: number): number {
     let [low, high] = [0, this.list.length];

@@ -82,11 +82,12 @@ function sequenceSteps(column: Column, type: string): { before: Step[]; after: S
     undo,
   });
   const next = sql`nextval(${quoteLiteral(sequence)})`;
+  const resume = sql`SELECT setval(${quoteLiteral(sequence)}, max(${name})) FROM ${context.qualified(table)}`;
   return {
     before: [{ ...brief(create('')), repeatable: create(sql`IF NOT EXISTS `) }, setDefault(column, next)],
     after: identity
       ? [
-          brief(alter(table, sql`ALTER COLUMN ${name} DROP DEFAULT`)),
+          brief(alter(table, sql`ALTER COLUMN ${name} DROP DEFAULT`), setDefault(column, next).sql),
           brief(
             alter(table, sql`ALTER COLUMN ${name} ADD ${identity}`),
             alter(table, sql`ALTER COLUMN ${name} DROP IDENTITY IF EXISTS`),
@@ -95,7 +96,11 @@ function sequenceSteps(column: Column, type: string): { before: Step[]; after: S
           brief(
             sql`SELECT setval(pg_get_serial_sequence(${quoteLiteral(context.qualified(table))}, ${quoteLiteral(spec.name)}), ${next}, false)`,
           ),
-          { ...brief(sql`DROP SEQUENCE ${sequence}`), accepts: ['drop-object'] },
+          {
+            ...brief(sql`DROP SEQUENCE ${sequence}`, `${create('')};\n${resume}`),
+            accepts: ['drop-object'],
+            isOnce: true,
+          },
         ]
       : [],
   };
@@ -165,6 +170,7 @@ function addInSteps(context: PlanContext, operations: readonly Addition[]): Plan
     hasSequence ||
     (spec.default !== undefined && (context.version < 11 || volatileCallIn(catalog, spec.default.node) !== undefined));
   const isRequired = spec.notNull || hasSequence || isKey;
+  const values = new Map([[spec.name, sql`DEFAULT`]]);
   const waitsForCode = isRequired && !needsFill && !spec.default;
   const pulledOut = spec.constraints.filter((constraint) => needsFill || !constraint.references || spec.default);
   const removed = [
@@ -185,7 +191,7 @@ function addInSteps(context: PlanContext, operations: readonly Addition[]): Plan
     steps: [
       bare(column, definition, change.ifNotExists),
       ...sequence.before,
-      ...(needsFill ? [backfill(context, table, spec.name, sql`DEFAULT`)] : []),
+      ...(needsFill ? [backfill(context, { catalog, table, values, settings: context.settingsOf(first) })] : []),
       ...(waitsForCode ? waitingFor(waitsFor, `require ${table.name} ${spec.name}`, constraints) : constraints),
       ...sequence.after,
     ],
@@ -202,6 +208,7 @@ export function addColumnInSteps(operation: Addition, all: readonly Operation[],
     replaces,
     asksFor,
     isOptional: asksFor !== undefined,
+    changesSchema: asksFor !== undefined,
     plan: (context) => addInSteps(context, replaces),
   };
 }

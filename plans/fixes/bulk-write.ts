@@ -1,110 +1,133 @@
 // Turns the user's own UPDATE, DELETE or INSERT … SELECT into batches.
-import type { Node } from '@pgsql/types';
 import { UserError } from '../../engine/errors';
 import type { Operation } from '../../engine/locks/operation';
-import { labelOf } from '../../engine/schema/model';
-import { foreignKeysTo } from '../../engine/schema/relationships';
-import { allScopes, resolveQuery, usesOf, type Scope } from '../../engine/schema/scopes';
-import { as, columnsIn, descendants, each, functionsIn } from '../../engine/sql/ast';
+import { named } from '../../engine/schema/model';
+import { resolveQuery } from '../../engine/schema/scopes';
+import { as, conjuncts, each } from '../../engine/sql/ast';
 import { Tokens } from '../../engine/sql/tokens';
-import { inBatches } from '../steps/batches';
 import type { PlanContext } from '../context';
-import type { Fix, Plan } from '../plan';
+import { WEIGHTS, type Fix, type Plan, type Step } from '../plan';
+import { fillOf } from '../prove/fills';
+import { isIdempotent } from '../prove/idempotence';
+import { reachOf } from '../prove/reach';
+import { inBatches } from '../steps/batches';
 
-const AFTER_WHERE = ['order', 'returning', 'conflict'];
+type Write = Operation<'query'>;
 
-/** The statement with one more condition in its outermost WHERE. */
-function withCondition({ sql }: PlanContext, text: string, condition: string): string {
-  const tokens = new Tokens(text);
-  const next = tokens.find(AFTER_WHERE);
-  const end = tokens.word(next) === 'conflict' ? next - 1 : next;
-  const where = tokens.find(['where'], 0, end);
-  const rest = end < tokens.length ? ` ${tokens.slice(end)}` : '';
-  if (where === end) return sql`${tokens.slice(0, end)} WHERE ${condition}${rest}`;
-  const own = text.slice(tokens.span(where, where + 1).end, tokens.span(0, end).end).replace(/^[ \t]+/, '');
-  return sql`${tokens.slice(0, where + 1)} (${own}) AND ${condition}${rest}`;
-}
+const AFTER_WHERE = ['group', 'order', 'limit', 'returning', 'conflict'];
 
-/** The query level whose rows the batches divide up. */
-function drivingScope(root: Scope, node: Node): Scope {
-  if (root.command !== 'insert') return root;
-  const select = root.children.find((child) => child.select === as(as(node, 'InsertStmt')?.selectStmt, 'SelectStmt'));
-  const { groupClause, distinctClause, larg, limitOffset, limitCount, targetList } = select?.select ?? {};
-  const spansRows =
-    groupClause ??
-    distinctClause ??
-    larg ??
-    limitOffset ??
-    limitCount ??
-    descendants(targetList, 'FuncCall').find((call) => call.over);
-  const hasOuterJoin = descendants(select?.select?.fromClause, 'JoinExpr').some(
-    ({ jointype }) => jointype === 'JOIN_RIGHT' || jointype === 'JOIN_FULL',
-  );
-  if (!select || spansRows || hasOuterJoin)
-    throw new UserError(
-      'Its rows depend on one another through grouping, ordering or a set operation, so batches would give another result.',
-    );
-  return select;
-}
-
-/** In one transaction no write can slip in between the copy and the drop. In batches one can, and would be lost. */
-function declineIfSourceIsDropped(context: PlanContext, operation: Operation, root: Scope): void {
-  const reads = usesOf(root);
-  const operations = context.simulation?.operations ?? [];
-  for (const { change, table, isInUse } of operations.slice(operations.indexOf(operation) + 1)) {
-    const read = isInUse ? reads.find((use) => use.table === table?.id) : undefined;
-    const isDropped =
-      change.kind === 'drop-relation' || (change.kind === 'drop-column' && read?.columns.includes(change.column));
-    if (table && read && isDropped && root.command !== 'delete') {
-      throw new UserError(
-        `This migration goes on to drop what the statement copies from \`${labelOf(table)}\`, so writes made between batches would be lost. Use "Generate Safe Rename" or "Move Data to a New Table".`,
-      );
-    }
-  }
-}
-
-function batchedWrite(context: PlanContext, operation: Operation<'query'>): Plan {
-  const { change, site } = operation;
-  const root = resolveQuery(operation.catalog.snapshot(), change.node);
-  const target = root.target?.relation;
-  if (!target || root.command === 'merge' || root.ctes.size)
-    throw new UserError('Only a plain UPDATE, DELETE or INSERT … SELECT can be split into batches.');
-  const [driver] = drivingScope(root, change.node).sources;
-  const table = driver?.relation;
-  if (table?.kind !== 'table') throw new UserError('Batches need a table as the first thing that the statement reads.');
-  const readsTarget = allScopes(root).some((scope) =>
-    scope.sources.some((source) => source !== root.target && source.relation?.id === target.id),
-  );
-  const isGuardedInsert = root.command === 'insert' && table.id !== target.id;
-  if (readsTarget && !isGuardedInsert)
-    throw new UserError(
-      `The statement reads \`${labelOf(target)}\` while it writes to it, so each batch would see the ones before.`,
-    );
-  if (root.command === 'delete' && foreignKeysTo(operation.catalog, table).some((key) => key.table.id === table.id)) {
-    throw new UserError(`Rows of \`${labelOf(table)}\` refer to one another, so they cannot be deleted in key order.`);
-  }
-  if (root.outputs.length) throw new UserError('Remove RETURNING first: batches have nowhere to return rows to.');
-  declineIfSourceIsDropped(context, operation, root);
-
-  const assignments = each(as(change.node, 'UpdateStmt')?.targetList, 'ResTarget');
-  const changes = assignments.map(({ name = '' }) => name);
-  const isRepeatable =
-    root.command !== 'insert' &&
-    !columnsIn(assignments).some((column) => changes.includes(column)) &&
-    !functionsIn(assignments).some(({ name }) => name === 'nextval');
-  const step = inBatches(context, {
-    table,
-    changes,
-    label: `${root.command} ${target.name}`,
-    alias: context.name(driver?.alias ?? table.name),
-    statement: (inBatch) => withCondition(context, site.parsed.text, inBatch),
-    progressTable: isRepeatable ? undefined : context.freshName(operation.catalog, table, [], 'batch_progress'),
-  });
-  return { steps: [step] };
-}
-
-export const writeInBatches = (operation: Operation<'query'>): Fix => ({
+/** Only a fill is batched without being asked for, as any other write could overwrite the application's. */
+export const writeInBatches = (operation: Write, all: readonly Operation[]): Fix => ({
   title: 'Run in batches that commit',
   replaces: [operation],
-  plan: (context) => batchedWrite(context, operation),
+  isOptional: !fillOf(operation, all),
+  plan: (context) => batchedWrite(context, operation, all),
 });
+
+function batchedWrite(context: PlanContext, operation: Write, all: readonly Operation[]): Plan {
+  const { sql } = context;
+  const { change, catalog } = operation;
+  const root = resolveQuery(catalog.snapshot(), change.node);
+  const target = root.target?.relation;
+  if (!target || root.command === 'merge' || root.ctes.size)
+    throw new UserError(
+      'Only a plain UPDATE, DELETE or INSERT … SELECT can be split into batches. Write it without WITH or MERGE, or batch it by hand.',
+    );
+  const feed = as(as(change.node, 'InsertStmt')?.selectStmt, 'SelectStmt');
+  const [driver] = (feed ? root.children.find((child) => child.select === feed) : root)?.sources ?? [];
+  const table = driver?.relation;
+  if (table?.kind !== 'table')
+    throw new UserError('Batches need a table as the first thing that the statement reads. Batch it by hand.');
+  if (root.outputs.length) throw new UserError('Remove RETURNING first: batches have nowhere to return rows to.');
+
+  const fill = fillOf(operation, all);
+  const isRepeatable = isIdempotent(catalog, change.node, fill !== undefined);
+  const progressTable = isRepeatable ? undefined : context.freshName(catalog, table, [], 'batch_progress');
+  const alias = context.name(driver?.alias ?? table.name);
+  const batches = inBatches(context, {
+    table,
+    alias,
+    progressTable,
+    changes: each(as(change.node, 'UpdateStmt')?.targetList, 'ResTarget').map(({ name = '' }) => name),
+    label: fill ? `backfill ${target.name} ${fill.columns.join(' ')}` : `${root.command} ${target.name}`,
+    settings: context.settingsOf(operation),
+    statement: (inBatch) => narrowed(context, operation, [...guardsOf(context, operation, all), inBatch]),
+  });
+  if (!batches.undo) return { steps: [batches] };
+  const cleanUp: Step = {
+    kind: 'brief',
+    label: `drop ${progressTable ?? ''}`,
+    weight: WEIGHTS.tidies,
+    sql: sql`${batches.undo}`,
+    comment: 'Only now that the batches are recorded as done can a retry no longer repeat them.',
+    accepts: ['drop-table'],
+    isLockFree: true,
+    isOnce: true,
+  };
+  return { steps: [batches, cleanUp] };
+}
+
+/** A fill leaves alone the rows in which the application has set its columns. */
+function guardsOf(context: PlanContext, operation: Write, all: readonly Operation[]): string[] {
+  const { relation } = as(operation.change.node, 'UpdateStmt') ?? {};
+  const alias = context.name(relation?.alias?.aliasname ?? relation?.relname ?? '');
+  return (fillOf(operation, all)?.unguarded ?? []).map(
+    (column) => context.sql`${alias}.${context.name(column)} IS NULL`,
+  );
+}
+
+/** The statement with more conditions in its outermost WHERE. */
+function narrowed({ sql }: PlanContext, { site, change: { node } }: Write, conditions: readonly string[]): string {
+  const { text } = site.parsed;
+  const tokens = new Tokens(text);
+  // An INSERT may have its query in brackets.
+  const select = tokens.list.findIndex((_, index) => tokens.word(index) === 'select');
+  const from = 'InsertStmt' in node ? select : 0;
+  const next = tokens.find(AFTER_WHERE, from);
+  const end = tokens.word(next) === 'conflict' ? next - 1 : next;
+  const where = tokens.find(['where'], from, end);
+  const [head, rest] = [text.slice(0, tokens.span(0, end).end), text.slice(tokens.span(0, end).end)];
+  const added = conditions.join(sql` AND `);
+  if (!added) return text;
+  if (where === end) return sql`${head} WHERE ${added}${rest}`;
+  const condition = (as(node, 'UpdateStmt') ?? as(node, 'DeleteStmt'))?.whereClause;
+  const bindsTighter = condition && !conjuncts(condition).some((part) => 'BoolExpr' in part);
+  const start = tokens.span(where + 1).start;
+  return sql`${head.slice(0, start)}${bindsTighter ? head.slice(start) : `(${head.slice(start)})`} AND ${added}${rest}`;
+}
+
+/**
+ * Rows that running code inserts during the batches lack the column, and would fail its validation. Once the check
+ * keeps out new ones, the fill runs again for them.
+ */
+export function catchUpFor(context: PlanContext, required: Operation, column: string): Pick<Plan, 'steps' | 'caveats'> {
+  const all = context.simulation?.operations ?? [];
+  const fills = all.flatMap((operation) => {
+    const isBatched = operation.change.kind === 'query' && context.replaced.has(operation);
+    const isOnTable = isBatched && reachOf(operation)?.writes[0]?.table.id === required.table?.id;
+    const columns = isOnTable ? fillOf(operation as Write, all)?.columns : undefined;
+    return columns ? [{ operation: operation as Write, columns }] : [];
+  });
+  const fill = fills.find(({ columns }) => columns.includes(column));
+  if (!fill || named(context.simulation?.catalog.relation(required.table?.id)?.columns ?? [], column)?.default)
+    return { steps: [] };
+  if (fills.length > 1) {
+    const caveat = `Rows that are inserted without \`${column}\` while the batches run stay NULL, and then fail the validation. Give the column a default, or stop such inserts first.`;
+    return { steps: [], caveats: [caveat] };
+  }
+  const first = all.find(
+    ({ change, table }) =>
+      change.kind === 'set-not-null' && table?.id === required.table?.id && fill.columns.includes(change.column),
+  );
+  if (first !== required) return { steps: [] };
+  const step: Step = {
+    kind: 'scan',
+    label: `backfill ${required.table?.name ?? ''} ${column}`,
+    weight: WEIGHTS.tidies,
+    sql: narrowed(context, fill.operation, guardsOf(context, fill.operation, all)),
+    comment: 'For the few rows that were inserted while the batches ran.',
+    accepts: ['unbatched-write'],
+    isCatchUp: true,
+  };
+  return { steps: [step] };
+}

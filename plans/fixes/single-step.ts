@@ -5,7 +5,6 @@ import { labelOf, type Relation } from '../../engine/schema/model';
 import { dollarQuote, quoteLiteral } from '../../engine/sql/identifiers';
 import type { Span } from '../../engine/span';
 import { body, type PlanContext } from '../context';
-import { dropIndexConcurrently } from '../steps/index-build';
 import type { Fix, Step, StepKind } from '../plan';
 import { clauseSql, insertAfter } from '../written';
 
@@ -23,7 +22,7 @@ function oneStep(
 }
 
 /** The operations of one statement. */
-const wholeStatement = (operation: Operation, all: readonly Operation[]): Operation[] =>
+export const wholeStatement = (operation: Operation, all: readonly Operation[]): Operation[] =>
   all.filter((other) => other.site.statement === operation.site.statement);
 
 export function runLater(operation: Operation, all: readonly Operation[], kind: StepKind, title: string): Fix {
@@ -92,31 +91,22 @@ export const detachConcurrently = (operation: Operation<'detach-partition'>): Fi
     };
   });
 
-export function dropConcurrently(operation: Operation<'drop-index'>, all: readonly Operation[]): Fix {
-  const replaces = wholeStatement(operation, all) as Operation<'drop-index'>[];
-  return {
-    title: 'Drop the index concurrently',
-    replaces,
-    plan: (context) => ({
-      steps: replaces.map(({ change: { index, cascade }, table, catalog }) => {
-        if (cascade)
-          throw new UserError('DROP INDEX CONCURRENTLY does not take CASCADE. Drop what depends on the index first.');
-        if (table?.partitionKey)
-          throw new UserError('The index of a partitioned table cannot be dropped concurrently.');
-        return dropIndexConcurrently(context, table ?? catalog.snapshot().create(index, {}), index.name);
-      }),
-    }),
-  };
-}
-
 /** Changes a word of the statement, and with it what the statement means. */
-export const reword = (operation: Operation, all: readonly Operation[], title: string, span: Span, text: string): Fix =>
-  oneStep(
+export const reword = (
+  operation: Operation,
+  all: readonly Operation[],
+  title: string,
+  span: Span,
+  text: string,
+): Fix => ({
+  changesSchema: true,
+  ...oneStep(
     title,
     all.filter(({ site, change }) => site === operation.site && change.clause === operation.change.clause),
     () => ({ kind: 'brief', label: title, isLockFree: true, sql: clauseSql(operation, [{ ...span, text }]) }),
     true,
-  );
+  ),
+});
 
 /** Rendering sets a lock_timeout wherever one is missing, so this plan needs no step. */
 export const withLockTimeout: Fix = { title: 'Set lock_timeout first', replaces: [], plan: () => ({ steps: [] }) };

@@ -2,14 +2,16 @@
 import type { Operation } from '../../engine/locks/operation';
 import { labelOf, named, type Relation } from '../../engine/schema/model';
 import { slice } from '../../engine/span';
+import { quoteLiteral } from '../../engine/sql/identifiers';
 import { backfill } from '../steps/batches';
 import { validatedLater } from '../steps/constraint';
 import type { PlanContext } from '../context';
-import { changeColumnType } from '../steps/change-type';
 import { renameByAliasView, renameTable } from '../steps/rename-by-view';
 import { renameByDualWrite } from '../steps/rename-dual-write';
 import { notNull } from '../steps/not-null';
 import type { Fix, Plan } from '../plan';
+import { catchUpFor } from './bulk-write';
+import { wholeStatement } from './single-step';
 import { parseValue } from '../value';
 
 type NotNull = Operation<'set-not-null' | 'add-constraint'>;
@@ -34,9 +36,12 @@ function required({ change }: NotNull): { column: string; name?: string } {
 
 export function notNullFix(operation: NotNull): Fix {
   const { column, name } = required(operation);
-  return fixFor(operation, 'Enforce it on new rows now, validate later', (context, table) => ({
-    steps: notNull(context, operation.catalog, table, column, name),
-  }));
+  return fixFor(operation, 'Enforce it on new rows now, validate later', (context, table) => {
+    const steps = notNull(context, operation.catalog, table, column, name);
+    const catchUp = catchUpFor(context, operation, column);
+    const validation = steps.findIndex(({ kind }) => kind === 'scan');
+    return { steps: steps.toSpliced(validation, 0, ...catchUp.steps), caveats: catchUp.caveats };
+  });
 }
 
 /** The backfill comes first: a NOT VALID check would already reject any update of a row that is still NULL. */
@@ -45,9 +50,14 @@ export function notNullAfterBackfill(operation: NotNull): Fix {
   const hasDefault = named(operation.table?.columns ?? [], column)?.default !== undefined;
   const plan = (context: PlanContext, table: Relation) => {
     const value = context.value === undefined ? context.sql`DEFAULT` : parseValue(context.value).text;
-    return {
-      steps: [backfill(context, table, column, value), ...notNull(context, operation.catalog, table, column, name)],
-    };
+    const { catalog } = operation;
+    const fill = backfill(context, {
+      catalog,
+      table,
+      values: new Map([[column, value]]),
+      settings: context.settingsOf(operation),
+    });
+    return { steps: [fill, ...notNull(context, catalog, table, column, name)] };
   };
   return hasDefault
     ? fixFor(operation, 'Backfill NULLs with the default first', plan, { isOptional: true })
@@ -57,10 +67,39 @@ export function notNullAfterBackfill(operation: NotNull): Fix {
       });
 }
 
-export const addThenValidateFix = (operation: Operation<'add-constraint'>): Fix =>
-  fixFor(operation, 'Add it as NOT VALID, validate later', (context, table) => ({
-    steps: validatedLater(context, operation.catalog, table, operation.change.constraint),
-  }));
+export function addThenValidateFix(operation: Operation<'add-constraint'>, all: readonly Operation[]): Fix {
+  const inBlock = withNotValidInBlock(operation);
+  const plan = (context: PlanContext, table: Relation) => {
+    const [add, ...rest] = validatedLater(context, operation.catalog, table, operation.change.constraint);
+    if (!add) return { steps: rest };
+    return { steps: [inBlock ? { ...add, sql: inBlock(context), repeatable: undefined } : add, ...rest] };
+  };
+  return fixFor(
+    operation,
+    'Add it as NOT VALID, validate later',
+    plan,
+    inBlock && { replaces: wholeStatement(operation, all) },
+  );
+}
+
+const ONLY_UNLESS_THERE =
+  /^do\s+(\$\w*\$)\s*begin\s+(?:\0\s*;\s*exception\s+when\s+duplicate_object\s+then\s+null\s*;|if\s+not\s+exists\s*\((?<test>[^;]*\b(?:pg_constraint|table_constraints)\b[^;]*)\)\s*then\s+\0\s*;\s*end\s+if\s*;)\s*end\s*;?\s*\1$/i;
+
+/** For a block that adds a constraint unless it is there already. Either way it is there afterwards, to be validated. */
+function withNotValidInBlock({
+  site,
+  change,
+  table,
+}: Operation<'add-constraint'>): ((context: PlanContext) => string) | undefined {
+  const { text, body = [] } = site.statement.parsed;
+  const inner = body.find(({ parsed }) => parsed === site.parsed);
+  if (!inner || table?.partitionKey || slice(text, inner.span) !== site.parsed.text || site.parsed.changes.length > 1)
+    return undefined;
+  const shape = ONLY_UNLESS_THERE.exec(`${text.slice(0, inner.span.start)}\0${text.slice(inner.span.end)}`);
+  const test = shape?.groups?.test;
+  if (!shape || (test !== undefined && !test.includes(quoteLiteral(change.constraint.name ?? '')))) return undefined;
+  return ({ sql }) => sql`${text.slice(0, inner.span.end)} NOT VALID${text.slice(inner.span.end)}`;
+}
 
 export function renameColumnFixes(operation: Operation<'rename-column'>): Fix[] {
   const { catalog, change } = operation;
@@ -88,10 +127,3 @@ export const renameTableFix = (operation: Operation<'rename-relation'>): Fix =>
   fixFor(operation, 'Rename safely, with a view under the old name', (context, table) =>
     renameTable(context, operation.catalog, table, operation.change.to),
   );
-
-export function changeTypeFix(operation: Operation<'alter-type'>): Fix {
-  const { catalog, change, site } = operation;
-  return fixFor(operation, 'Fill a new column and swap it in', (context, table) =>
-    changeColumnType(context, { ...change, catalog, table, typeSql: slice(site.parsed.text, change.typeSpan) }),
-  );
-}

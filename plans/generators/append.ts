@@ -1,14 +1,18 @@
 // Adds steps at the end of a history: a generator's plan, or a step that has been held.
 import { UserError } from '../../engine/errors';
 import type { FileChange } from '../../engine/files/file-system';
+import type { Simulation } from '../../engine/locks/operation';
 import type { History } from '../../engine/project/history';
 import type { Style } from '../../engine/runners/runner';
 import { labelOf } from '../../engine/schema/model';
+import { lineEnd, slice } from '../../engine/span';
 import { PlanContext } from '../context';
 import type { Plan } from '../plan';
 import { finish, type Finished } from '../write/finish';
 import { holdSteps, listHeld, readHeld } from '../write/held';
-import { inSequence, lockTimeoutLine, stepsFor, toDrafts, type Scheduled } from '../schedule/slots';
+import { isHazard } from '../prove/it-runs';
+import { inFiles, inSequence, stepsFor, type Scheduled } from '../schedule/slots';
+import { lockTimeoutLine, toDrafts } from '../write/drafts';
 
 /** Follows the style of the newest migration. */
 export function contextAtEnd(history: History): PlanContext {
@@ -27,7 +31,7 @@ function append(
 ): Finished {
   const { runner, folder, migrations, settings } = history;
   const writing = { folder, migrations, style, now };
-  const drafts = toDrafts(scheduled, {
+  const drafts = toDrafts(inFiles(scheduled, runner), {
     runner,
     style,
     timeout: settings.roleTimeouts.lock ? undefined : lockTimeoutLine(style, settings.steps),
@@ -39,7 +43,20 @@ function append(
       ]
     : [];
   const position = migrations.findLastIndex(({ name }) => /\d/.test(name)) + 1;
-  return finish(history, writing, [...created, ...others], position, []);
+  const finished = finish(history, writing, [...created, ...others], position);
+  const [hazard] = finished.analyses.flatMap(({ simulation, source }) => hazardsIn(simulation, source.text));
+  if (hazard !== undefined)
+    throw new UserError(`The new migrations would block or fail at \`${hazard.replace(/\s+/g, ' ').slice(0, 100)}\`.`);
+  return finished;
+}
+
+/** The SQL that would block, fail or not parse. */
+function hazardsIn({ operations, problems, unsupported }: Simulation, text: string): string[] {
+  const broken = [...problems.filter(({ kind }) => kind === 'syntax'), ...unsupported];
+  return [
+    ...operations.filter(isHazard).map(({ site, change }) => slice(site.parsed.text, change.span)),
+    ...broken.map(({ span }) => text.slice(span.start, lineEnd(text, span.start))),
+  ];
 }
 
 export function appendPlan(

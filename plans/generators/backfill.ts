@@ -1,5 +1,5 @@
 import { UserError } from '../../engine/errors';
-import { labelOf, named, type Relation } from '../../engine/schema/model';
+import { hasUpdateTriggers, labelOf, named, type Relation } from '../../engine/schema/model';
 import { as, each } from '../../engine/sql/ast';
 import { quoteName } from '../../engine/sql/identifiers';
 import { parse } from '../../engine/sql/parser';
@@ -107,7 +107,7 @@ export const backfillGenerator: Generator = {
         'To see replication lag, the role needs `pg_monitor`.',
         byTime &&
           'A row whose time the application changes meanwhile can be missed or changed twice. Use a column that never changes.',
-        table.attachments.some((trigger) => trigger.firesOnUpdate) && "The table's update triggers fire for every row.",
+        hasUpdateTriggers(table) && "The table's update triggers fire for every row.",
       ],
     });
     return scriptWithChecklist(request, 'backfill.ts', stem, job, checklist);

@@ -1,17 +1,23 @@
-// What a statement touches, to tell whether two statements may change places.
-import type { Change } from '../../engine/changes/change';
-import type { ParsedStatement } from '../../engine/changes/parsed-statement';
+// What a statement touches in the catalog, to tell whether two statements may change places.
+import type { Change, ConstraintSpec } from '../../engine/changes/change';
 import type { Operation } from '../../engine/locks/operation';
-import { functionsIn } from '../../engine/sql/ast';
+import type { Catalog } from '../../engine/schema/catalog';
+import { dependentsOf } from '../../engine/schema/dependents';
+import { named, primaryKeyOf, type Relation } from '../../engine/schema/model';
+import { constraintName, indexName } from '../../engine/schema/names';
+import { foreignKeysTo } from '../../engine/schema/relationships';
+import { columnsIn, descendants, tagOf } from '../../engine/sql/ast';
 import { foldCase, isReserved } from '../../engine/sql/identifiers';
-
-/** Two uses of one resource commute if they have the same mode, unless that is `write`. */
-type Mode = 'read' | 'write' | 'add';
-
-export type Footprint = readonly (readonly [resource: string, mode: Mode])[];
+import type { Footprint, Mode } from './dependencies';
+import { Reach, reachOf } from './reach';
+import { isScaffolding, textOf, type Unit } from './units';
 
 /** Read by every statement, and written by one that could do anything. */
 const EVERYTHING = '*';
+/** Written by each of the user's writes, so that they keep their order. */
+const WRITES = '#writes';
+/** These change what later statements create or may do, without naming it. */
+const FAR_REACHING = /^(?:AlterDefaultPrivileges|CreateEventTrig|AlterEventTrig|DropOwned|ReassignOwned|DropRole)Stmt$/;
 const COMMON_WORDS = new Set(
   'alter add drop set update insert delete index view type function trigger key if exists replace returns language begin by cascade comment public text plpgsql rename execute each row'.split(
     ' ',
@@ -19,7 +25,7 @@ const COMMON_WORDS = new Set(
 );
 
 /** Strings count, as they hold bodies, sequence names and enum labels. */
-function wordsIn(text: string): string[] {
+export function wordsIn(text: string): string[] {
   const words = [...text.matchAll(/"((?:[^"]|"")+)"|[\p{L}_][\p{L}\d_$]*/gu)].flatMap(([word, quoted]) => {
     if (quoted !== undefined) return quoted === 'public' ? [] : [quoted.replaceAll('""', '"')];
     const folded = foldCase(word);
@@ -28,124 +34,356 @@ function wordsIn(text: string): string[] {
   return [...new Set(words)];
 }
 
-/** For the changes that concern single columns. Undefined for one that concerns a whole table or is not modelled. */
-function narrowFootprint(change: Change, text: string): Footprint | undefined {
-  if (!('table' in change) || !change.table) return undefined;
-  const table = change.table.name;
-  const column = (name: string, mode: Mode) => [`${table}.${name}`, mode] as const;
-  const written = text.slice((change.clause ?? change.span).start, change.clause?.end);
-  const inStrings = [...written.matchAll(/'[^']*'/g)].flatMap(([literal]) => wordsIn(literal));
-  const reads = (...names: (string | undefined)[]): Footprint =>
-    [table, ...names, ...inStrings, ...functionsIn(change).map(({ name }) => name)].flatMap((name) =>
-      name === undefined ? [] : [[name, 'read'] as const],
-    );
-  const referring = ({ references }: Change<'add-constraint'>['constraint']): Footprint =>
-    references
-      ? [
-          [references.table.name, 'read'],
-          [`${references.table.name}#keys`, 'read'],
-          ...references.columns.map((name) => [`${references.table.name}.${name}`, 'read'] as const),
-        ]
-      : [];
+const footprints = new WeakMap<Unit, Footprint>();
 
-  switch (change.kind) {
-    case 'add-column':
-      return [
-        ...reads(change.column.type?.name),
-        column(change.column.name, 'write'),
-        column('#order', 'write'),
-        ...wordsIn(change.column.generated?.expression.text ?? '').map((name) => column(name, 'read')),
-      ];
-    case 'alter-type':
-      return [
-        ...reads(change.type.name),
-        column(change.column, 'write'),
-        [`${table}#keys`, 'add'],
-        ...wordsIn(change.using?.text ?? '').map((name) => column(name, 'read')),
-      ];
-    case 'rename-column':
-      return [...reads(), column(change.column, 'write'), column(change.to, 'write')];
-    case 'drop-column':
-      return change.cascade ? undefined : [...reads(), column(change.column, 'write')];
-    case 'set-default':
-      return [...reads(), column(change.column, 'read'), column(`${change.column}#default`, 'write')];
-    case 'set-not-null':
-    case 'drop-not-null':
-      return [...reads(), column(change.column, 'read'), column(`${change.column}#null`, 'write')];
-    case 'validate-constraint':
-      return [...reads(), [change.name, 'write'], column('#proofs', 'add')];
-    case 'comment':
-      return [...reads(), ...(change.column ? [column(change.column, 'read')] : [])];
-    case 'create-index':
-    case 'add-constraint': {
-      const { name, columns, shape } =
-        change.kind === 'create-index'
-          ? { name: change.name, columns: change.shape.columns, shape: change.shape }
-          : { ...change.constraint, shape: change.constraint.index };
-      const constraint = change.kind === 'add-constraint' ? change.constraint : undefined;
-      const isKey = constraint?.kind === 'primary-key' || constraint?.kind === 'not-null';
-      return [
-        ...reads(
-          constraint?.usingIndex,
-          ...(constraint ? [] : wordsIn(shape?.definition ?? '').filter((word) => !columns.includes(word))),
-        ),
-        // Who comes first gets the automatic name without a number.
-        [name ?? `${table}#${constraint?.kind ?? 'index'} ${columns.join()}`, 'write'],
-        ...(shape?.columns ?? columns).map((used) => column(used, 'read')),
-        ...(isKey ? columns.map((used) => column(`${used}#null`, 'write')) : []),
-        ...(shape?.isUnique === true || constraint?.usingIndex ? [[`${table}#keys`, 'add'] as const] : []),
-        ...(constraint ? referring(constraint) : []),
-      ];
-    }
-    case 'create-table':
-      if (change.like.length || change.parents.length) return undefined;
-      return [
-        ...reads(...change.columns.map(({ type }) => type?.name)),
-        [table, 'write'],
-        ...change.constraints.flatMap(referring),
-      ];
-    default:
-      return undefined;
-  }
+/** `isOwn`: the unit is a step of Lockstep's, whose writes fire no trigger and are none of the user's. */
+export function footprintOf(unit: Unit, isOwn = false): Footprint {
+  if (isScaffolding(unit.statement)) return [];
+  if (isOwn) return survey(unit, true);
+  const footprint = footprints.get(unit) ?? survey(unit, false);
+  footprints.set(unit, footprint);
+  return footprint;
 }
 
-/** `operations` are those of the statement, or of the clauses in question. */
-export function footprintOf(parsed: ParsedStatement, operations: readonly Operation[]): Footprint {
-  const isOpaque = !parsed.node || parsed.body?.some((inner) => inner.parsed.problem) === true;
-  const narrow = operations.map(({ change, site }) =>
-    site.isNested ? undefined : narrowFootprint(change, parsed.text),
-  );
-  const base: Footprint = [[EVERYTHING, isOpaque ? 'write' : 'read']];
-  if (narrow.length && narrow.every((footprint) => footprint !== undefined)) {
-    // SET NOT NULL may rest on a check that an earlier statement validates.
-    const proofs = operations.flatMap(({ change }) =>
-      change.kind === 'set-not-null' ? [[`${change.table.name}.#proofs`, 'read'] as const] : [],
-    );
-    return [...base, ...narrow.flat(), ...proofs];
+function survey(unit: Unit, isOwn: boolean): Footprint {
+  const { node, body, problem } = unit.statement.parsed;
+  const words = wordsIn(textOf(unit));
+  const uses = new Uses(unit.before, isOwn);
+  const isOpaque = !node || problem !== undefined || body?.some(({ parsed }) => parsed.problem) === true;
+  uses.add(isOpaque || FAR_REACHING.test(tagOf(node)) ? 'write' : 'read', EVERYTHING);
+  uses.add('read', ...words);
+  const isModelled = unit.operations.length > 0 && !body?.some(({ parsed }) => !parsed.changes.length);
+  const isSkipped = !unit.operations.length && unit.statement.parsed.changes.length > 0;
+  if (!isModelled && !isOwn) {
+    uses.add('write', ...words);
+    // Nothing tells what needs an extension, a cast or a role, so nothing may get ahead of it.
+    if (!isSkipped) uses.add('lead', EVERYTHING);
   }
-  const locked = operations.flatMap(({ effect }) => effect.locks.map(({ table }) => table.name));
-  return [...base, ...[...wordsIn(parsed.text), ...locked].map((name) => [name, 'write'] as const)];
+  if (node && 'ConstraintsSetStmt' in node) uses.add('write', WRITES);
+  for (const operation of unit.operations) uses.note(operation, words);
+  return uses.found;
 }
 
-/** Remembers, for each resource, the latest position at which it was used in each mode. */
-export class Dependencies {
-  private readonly latest = new Map<string, Map<Mode, number>>();
+/** The parts of a table are resources of their own. Everything on a table reads its bare name. */
+class Uses {
+  readonly found: [string, Mode][] = [];
 
-  /** The position that something with this footprint must not come before, or -1 if it is free. */
-  earliest(footprint: Footprint): number {
-    let earliest = -1;
-    for (const [resource, mode] of footprint) {
-      for (const [other, position] of this.latest.get(resource) ?? []) {
-        if (other !== mode || mode === 'write') earliest = Math.max(earliest, position);
+  constructor(
+    private catalog: Catalog,
+    private readonly isOwn: boolean,
+  ) {}
+
+  add(mode: Mode, ...resources: (string | undefined)[]): void {
+    for (const resource of resources) if (resource !== undefined) this.found.push([resource, mode]);
+  }
+
+  note(operation: Operation, words: readonly string[]): void {
+    const { change, table, catalog, effect } = operation;
+    this.catalog = catalog;
+    const dependents = 'cascade' in change && change.cascade ? dependentsOf(catalog, change) : [];
+    this.add('write', ...dependents.map((dependent) => dependent.table.name));
+    if (table && this.noteOnTable(change, table)) return;
+    if (this.noteElsewhere(operation, words)) return;
+    this.add('write', table?.name, ...words, ...effect.locks.map((lock) => lock.table.name));
+    if (change.kind === 'truncate' || change.kind === 'refresh') this.add('write', WRITES);
+  }
+
+  /** A partition's parts go by the name of the table at the top. */
+  private part(table: Relation, mode: Mode, ...parts: string[]): void {
+    let root = table;
+    for (let depth = 0; root.parents.length && depth < 20; depth++)
+      root = this.catalog.relation(root.parents[0]) ?? root;
+    this.add('read', table.name, root.name);
+    this.add(mode, ...parts.map((part) => root.name + part));
+  }
+
+  private columns(table: Relation, mode: Mode, names: readonly string[]): void {
+    this.part(table, mode, ...names.map((name) => `.${name}`));
+    this.add('read', ...names.map((name) => this.catalog.type(named(table.columns, name)?.type?.id)?.name));
+  }
+
+  /** It judges the rows, so it waits for earlier writes. A later write that it would pass may go first. */
+  private judge(table: Relation, columns: readonly string[]): void {
+    this.columns(table, 'read', columns);
+    this.part(table, 'follow', '#rows', ...columns.map((name) => `.${name}#values`));
+  }
+
+  private key(table: Relation, mode: Mode, columns: readonly (string | undefined)[]): void {
+    this.part(table, mode, `#key ${columns.toSorted().join()}`);
+    if (mode === 'add') this.part(table, mode, '#keys');
+  }
+
+  private reference(target: Relation, columns: readonly string[]): void {
+    const keys = columns.length ? columns : (primaryKeyOf(target)?.columns ?? []);
+    this.judge(target, keys);
+    this.key(target, 'read', keys);
+    this.part(target, 'add', '#referrers');
+    if (!columns.length) this.part(target, 'read', '#primary');
+    if (!keys.length) this.part(target, 'read', '#keys');
+  }
+
+  /** Who comes first gets the automatic name without a number. */
+  private claim(name: string, isAutomatic: boolean): void {
+    const [, stem = '', number = '0'] = (isAutomatic ? /^(.*?)(\d{1,2})$/s.exec(name) : null) ?? [];
+    this.add('write', name);
+    for (let lower = 0; lower < Number(number); lower++) this.add('read', `${stem}${lower || ''}`);
+  }
+
+  private addConstraint(table: Relation, spec: ConstraintSpec): void {
+    const adopted = named(table.indexes, spec.usingIndex ?? '');
+    const columns = (spec.index ?? adopted ?? spec).columns;
+    this.claim(constraintName(this.catalog, table, spec), spec.name === undefined);
+    this.add('write', spec.usingIndex);
+    this.judge(table, columns);
+    if (spec.index?.isUnique) this.key(table, 'add', spec.index.keys);
+    if (spec.usingIndex) this.part(table, 'add', '#keys');
+    if (spec.kind === 'primary-key') this.part(table, 'write', '#primary');
+    if (spec.kind === 'primary-key' || spec.kind === 'not-null')
+      this.part(table, 'write', ...columns.map((name) => `.${name}#null`));
+    const target = spec.references && this.catalog.find(spec.references.table);
+    if (target) this.reference(target, spec.references?.columns ?? []);
+  }
+
+  /** An index, a constraint, or both under one name. */
+  private dropPart(table: Relation, name: string): void {
+    const [index, constraint] = [named(table.indexes, name), named(table.constraints, name)];
+    const isUnknown = !index && !constraint;
+    const columns = (index ?? constraint)?.columns ?? table.columns.map((column) => column.name);
+    this.add('write', name);
+    this.columns(table, 'read', columns);
+    if (constraint ?? index?.isUnique ?? isUnknown) this.part(table, 'add', '#guards');
+    if (index?.isUnique) this.key(table, 'add', index.keys);
+    if (isUnknown || constraint?.kind === 'primary-key') this.part(table, 'write', '#primary');
+    if (constraint) this.part(table, 'read', ...columns.map((column) => `.${column}#null`));
+    const target = this.catalog.relation(constraint?.references?.table);
+    if (target) this.reference(target, constraint?.references?.columns ?? []);
+  }
+
+  /** False for a change that concerns the table as a whole. */
+  private noteOnTable(change: Change, table: Relation): boolean {
+    switch (change.kind) {
+      case 'add-column':
+        this.columns(table, 'write', [change.column.name]);
+        this.judge(table, columnsIn(change.column.generated?.expression.node));
+        this.part(table, 'write', '#order');
+        this.part(table, 'add', '#columns', '#defaults');
+        return true;
+      case 'drop-column':
+        this.columns(table, 'write', [change.column]);
+        this.part(table, 'add', '#columns');
+        for (const { name, columns } of [...table.indexes, ...table.constraints])
+          if (columns.includes(change.column)) this.dropPart(table, name);
+        return true;
+      case 'rename-column':
+        this.columns(table, 'write', [change.column, change.to]);
+        this.part(table, 'add', '#columns');
+        return true;
+      case 'alter-type':
+        this.columns(table, 'write', [change.column]);
+        this.judge(table, [change.column, ...columnsIn(change.using?.node)]);
+        this.part(table, 'add', '#defaults');
+        for (const key of foreignKeysTo(this.catalog, table, change.column))
+          this.columns(key.table, 'read', key.constraint.columns);
+        return true;
+      case 'set-identity':
+      case 'set-default':
+        this.columns(table, 'read', [change.column]);
+        this.part(table, 'write', `.${change.column}#default`);
+        this.part(table, 'add', '#defaults');
+        if (change.kind === 'set-identity') this.part(table, 'write', `.${change.column}#null`);
+        return true;
+      case 'set-not-null':
+        this.judge(table, [change.column]);
+        this.part(table, 'write', `.${change.column}#null`);
+        // It may rest on a check that an earlier statement validates.
+        this.add(
+          'read',
+          ...table.constraints.map(({ name, columns }) => (columns.includes(change.column) ? name : undefined)),
+        );
+        return true;
+      case 'drop-not-null':
+        this.columns(table, 'read', [change.column]);
+        this.part(table, 'write', `.${change.column}#null`);
+        this.part(table, 'add', '#guards');
+        this.part(table, 'read', '#primary');
+        return true;
+      case 'add-constraint':
+        this.addConstraint(table, change.constraint);
+        return true;
+      case 'validate-constraint': {
+        const constraint = named(table.constraints, change.name);
+        const target = this.catalog.relation(constraint?.references?.table);
+        this.add('write', change.name);
+        this.judge(table, constraint?.columns ?? table.columns.map(({ name }) => name));
+        if (target) this.judge(target, constraint?.references?.columns ?? []);
+        if (constraint?.kind === 'not-null') this.part(table, 'write', `.${constraint.columns[0] ?? ''}#null`);
+        return true;
       }
+      case 'drop-constraint':
+        this.dropPart(table, change.name);
+        return true;
+      case 'drop-index':
+        this.dropPart(table, change.index.name);
+        return true;
+      case 'rename-constraint':
+        this.part(table, 'read');
+        this.add('write', change.name, change.to);
+        return true;
+      case 'create-index':
+        this.claim(change.name ?? indexName(this.catalog, table, change.shape), change.name === undefined);
+        this.judge(table, change.shape.columns);
+        if (change.shape.isUnique) this.key(table, 'add', change.shape.keys);
+        return true;
+      default:
+        return this.noteBesideTable(change, table);
     }
-    return earliest;
   }
 
-  record(footprint: Footprint, position: number): void {
-    for (const [resource, mode] of footprint) {
-      const modes = this.latest.get(resource) ?? new Map<Mode, number>();
-      this.latest.set(resource, modes.set(mode, Math.max(position, modes.get(mode) ?? 0)));
+  private noteBesideTable(change: Change, table: Relation): boolean {
+    switch (change.kind) {
+      case 'comment':
+        this.columns(table, 'read', change.column ? [change.column] : []);
+        this.part(table, 'write', `.${change.column ?? ''}#comment`);
+        return true;
+      case 'create-attachment': {
+        const { kind, columns, mentions = [] } = change.attachment;
+        this.judge(table, [...columns, ...mentions]);
+        this.mention(mentions);
+        this.part(table, 'write', kind === 'policy' ? '#access' : '#triggers');
+        if (!this.isOwn) this.part(table, 'add', '#new triggers');
+        return true;
+      }
+      case 'drop-attachment': {
+        const { columns = [], mentions = [], routine } = named(table.attachments, change.name) ?? {};
+        this.columns(table, 'read', columns);
+        this.mention(mentions);
+        this.add('read', routine?.name);
+        this.part(table, 'write', change.attachmentKind === 'policy' ? '#access' : '#triggers');
+        return true;
+      }
+      case 'switch-trigger':
+        if (!this.isOwn) this.part(table, 'write', '#triggers', '#new triggers');
+        return true;
+      case 'row-security':
+        this.part(table, 'write', '#access');
+        return true;
+      case 'drop-relation':
+        this.add('write', table.name, ...[...table.indexes, ...table.constraints].map(({ name }) => name));
+        for (const { name } of table.constraints) this.dropPart(table, name);
+        for (const use of table.uses) {
+          const base = this.catalog.relation(use.table);
+          if (base) this.columns(base, 'read', use.columns);
+        }
+        this.add('read', ...table.calls, ...table.columns.map(({ type }) => this.catalog.type(type?.id)?.name));
+        return !table.parents.length && !table.partitionKey;
+      case 'lock':
+      case 'maintain':
+        this.part(table, 'read');
+        return true;
+      case 'alter-index':
+        this.part(table, 'read');
+        this.add('write', change.index.name, change.attaches?.name);
+        return true;
+      case 'alter-other':
+        // Of Lockstep's own steps, only one that IF NOT EXISTS cancels.
+        return this.isOwn;
+      default:
+        return false;
+    }
+  }
+
+  private noteElsewhere(operation: Operation, words: readonly string[]): boolean {
+    const { change, catalog } = operation;
+    switch (change.kind) {
+      case 'set':
+      case 'transaction':
+        return true;
+      case 'query':
+        this.query(change, this.isOwn ? new Reach(catalog, change.node, false) : reachOf(operation));
+        return true;
+      case 'create-from-query':
+        this.add('write', change.table.name);
+        if (change.withData) this.query(change, reachOf(operation));
+        else {
+          for (const { table, columns, isPositional } of new Reach(catalog, change.query).reads) {
+            this.judge(table, columns);
+            if (isPositional) this.part(table, 'read', '#columns');
+          }
+        }
+        return true;
+      case 'create-table':
+        this.add('write', change.table.name, ...change.constraints.map(({ name }) => name));
+        for (const { references } of change.constraints) {
+          const target = references && catalog.find(references.table);
+          if (target) this.reference(target, references.columns);
+        }
+        return !change.like.length && !change.parents.length;
+      case 'create-routine':
+        this.add('write', change.routine.name.name);
+        this.mention(words);
+        return true;
+      case 'create-type':
+      case 'drop-type':
+      case 'drop-routine':
+      case 'add-enum-value':
+        this.add('write', change.name.name);
+        return true;
+      case 'rename-relation':
+        if (operation.table) return false;
+        this.add('write', change.table.name, change.to.name);
+        this.add('read', catalog.findIndex(change.table)?.table.name);
+        return true;
+      case 'grant':
+        for (const table of change.tables.flatMap((name) => catalog.find(name) ?? [])) {
+          this.columns(
+            table,
+            'read',
+            change.grants.flatMap(({ column }) => column ?? []),
+          );
+          this.part(table, 'write', '#access');
+        }
+        if (change.schemas.length) this.add('write', EVERYTHING);
+        return true;
+      case 'drop-schema':
+      case 'rename-schema':
+        this.add('write', EVERYTHING);
+        return true;
+      default:
+        return false;
+    }
+  }
+
+  /** A body that names a table may use any of its columns that it names too. */
+  private mention(words: readonly string[]): void {
+    for (const table of words.flatMap((name) => this.catalog.find({ name }) ?? [])) this.judge(table, words);
+  }
+
+  private query(change: Change, reach: Reach | undefined): void {
+    if (!reach) return;
+    if (!this.isOwn) this.add('write', WRITES);
+    if (!this.isOwn && reach.unseen) this.add('write', EVERYTHING);
+    for (const { name, body } of reach.routines) this.add('read', name.name, ...wordsIn(body));
+    for (const { table, columns, isPositional } of reach.reads) {
+      this.columns(table, 'read', columns);
+      this.part(table, 'read', '#rows', ...columns.map((name) => `.${name}#values`));
+      if (isPositional) this.part(table, 'read', '#columns');
+      if (!this.isOwn) this.part(table, 'read', '#access');
+    }
+    for (const { table, event, columns } of reach.writes) {
+      const fired = reach.firings.filter((firing) => firing.table.id === table.id);
+      this.columns(table, 'read', columns);
+      this.part(table, 'write', ...columns.map((name) => `.${name}#values`));
+      if (event !== 'update' || fired.length) this.part(table, 'write', '#rows');
+      if (event === 'insert') this.part(table, 'read', '#defaults');
+      if (event !== 'delete' && descendants(change, 'SetToDefault').length)
+        this.part(table, 'read', ...columns.map((name) => `.${name}#default`));
+      this.part(table, 'read', ...(this.isOwn ? ['#new triggers'] : ['#triggers', '#guards', '#access']));
+      if (!this.isOwn && event !== 'insert') this.part(table, 'read', '#referrers');
+      if (descendants(change, 'InsertStmt').some(({ onConflictClause }) => onConflictClause))
+        this.part(table, 'read', '#keys');
+      // A trigger's body may name any column of its row.
+      const inBodies = fired.length ? [...reach.routines].flatMap(({ body }) => wordsIn(body)) : [];
+      this.columns(table, 'read', inBodies);
     }
   }
 }

@@ -1,174 +1,233 @@
 // Gives every statement of a migration, and every step that replaces one, the earliest slot that keeps order.
-import { groupBy } from '../../engine/collections';
 import type { Statement } from '../../engine/changes/statements';
+import { groupBy } from '../../engine/collections';
 import { UserError } from '../../engine/errors';
-import type { Operation } from '../../engine/locks/operation';
 import type { Analysis } from '../../engine/project/history';
-import { isConcurrentIndexing } from '../../engine/runners/sql/base';
-import { unmask } from '../../engine/sql/placeholders';
-import type { Span } from '../../engine/span';
-import type { Fix, Plan, Step } from '../plan';
-import { clausesOf, commentsOfClause, withClauses } from '../written';
-import { Dependencies, footprintOf, type Footprint } from '../prove/footprint';
-import { firstSlot, stepsFor, type Scheduled } from './slots';
-
-export interface Planned {
-  readonly fix: Fix;
-  readonly plan: Plan;
-}
+import type { Step } from '../plan';
+import { bondsIn, touchesRows } from '../prove/bonds';
+import { Dependencies, type Footprint } from '../prove/dependencies';
+import { footprintOf } from '../prove/footprint';
+import { lapsesIn, watchesOf } from '../prove/pledges';
+import { commitsInside, isScaffolding, unitsOf, type Unit } from '../prove/units';
+import { assignmentsOf } from '../settings';
+import { withClauses } from '../written';
+import { expand, rehearse, type Item, type Planned, type Rehearsal } from './expand';
+import { firstSlot, slotToJoin, type Scheduled } from './slots';
 
 export interface Entry extends Scheduled {
   /** The statement it comes from, or stands in for. */
   readonly statement: Statement;
+  /** The parts of that statement which it holds. */
+  readonly units: readonly Unit[];
   /** Undefined for the user's own SQL. */
   readonly planned?: Planned;
   readonly footprint: Footprint;
-  /** The clauses of an ALTER TABLE that the user's SQL still holds. */
-  readonly clauses?: readonly Span[];
 }
 
 export interface Schedule {
   readonly entries: readonly Entry[];
   readonly held: readonly (readonly Step[])[];
-  readonly operationsOf: ReadonlyMap<Statement, readonly Operation[]>;
+}
+
+/** `late` must not commit before `partner`, although it is written first. */
+interface Tie {
+  readonly late: Item;
+  readonly partner: Item;
+  /** It is given up first, where not all can be kept. */
+  readonly isLoose: boolean;
 }
 
 const HELD = Number.MAX_SAFE_INTEGER;
+/** A tie that still pulls after this many tries is chasing its own tail. */
+const MAX_PULLS = 8;
 
-/** SET and transaction control stay in the migration, whatever leaves it. */
-export const isScaffolding = ({ parsed: { changes } }: Statement): boolean =>
-  changes.length > 0 && changes.every(({ kind }) => kind === 'set' || kind === 'transaction');
-
-function userStep(statement: Statement, operations: readonly Operation[], sql: string): Step {
-  const commits = operations.some(({ change, site }) => change.kind === 'transaction' && site.isNested);
-  const isStandalone = commits || isConcurrentIndexing(statement) || /^vacuum\b/i.test(sql);
-  const isSlow = operations.some(({ effect }) => effect.work.length > 0);
-  const takesStrongLock = operations.some(
-    ({ blocks, hasLockTimeout, site }) => blocks.length > 0 && !(site.isNested && hasLockTimeout),
+export function schedule(analysis: Analysis, planned: readonly Planned[]): Schedule {
+  const items = expand(analysis, planned);
+  const rehearsal = rehearse(analysis, items);
+  const footprints = footprintsOf(items, rehearsal);
+  const place = (floors: ReadonlyMap<Item, number>) => slotsFor(analysis, items, footprints, floors);
+  const slots = settle(tiesIn(rehearsal), place);
+  const placed = items
+    .filter(({ isHeld }) => !isHeld)
+    .map((item) => entryOf(analysis, item, slots.get(item) ?? 0, footprints.get(item) ?? []));
+  const held = groupBy(
+    items.filter(({ isHeld }) => isHeld),
+    (item) => item.planned,
   );
   return {
-    kind: isStandalone ? 'standalone' : isSlow && !takesStrongLock ? 'scan' : 'brief',
-    label: `${/^\w*/.exec(sql)?.[0] ?? ''} ${operations[0]?.table?.name ?? ''}`,
-    sql,
-    isLockFree: !takesStrongLock,
+    entries: withComments(analysis, joined(placed)),
+    held: [...held.values()].map((own) => own.map(({ step }) => step)),
   };
 }
 
-class Scheduler {
-  readonly entries: Entry[] = [];
-  readonly held: Step[][] = [];
-  readonly operationsOf: Map<Statement, Operation[]>;
-  private readonly dependencies = new Dependencies();
-  private readonly plannedFor = new Map<Operation, Planned>();
-
-  constructor(
-    private readonly analysis: Analysis,
-    planned: readonly Planned[],
-  ) {
-    this.operationsOf = groupBy(analysis.simulation.operations, ({ site }) => site.statement);
-    for (const item of planned) for (const operation of item.fix.replaces) this.plannedFor.set(operation, item);
-    analysis.simulation.script.statements.forEach((statement, index, all) => {
-      this.addStatement(statement, all[index - 1]);
-    });
-  }
-
-  private addStatement(statement: Statement, previous: Statement | undefined): void {
-    const operations = this.operationsOf.get(statement) ?? [];
-    const first = this.entries.length;
-    if (!operations.some((operation) => this.plannedFor.has(operation))) this.addOwn(statement, operations);
-    else {
-      for (const [clause, group] of groupBy(operations, ({ change, site }) =>
-        site.isNested ? undefined : change.clause,
-      )) {
-        const planned = group.map((operation) => this.plannedFor.get(operation)).find(Boolean);
-        const anchor = planned?.fix.replaces.at(-1);
-        if (!planned) this.addOwn(statement, group, clause);
-        else if (anchor && group.includes(anchor)) this.addPlan(statement, planned, anchor);
-      }
+/** Moves each statement that opens a gap down to the one that closes it. What cannot be tied is left for the prover to name. */
+function settle(
+  ties: readonly Tie[],
+  place: (floors: ReadonlyMap<Item, number>) => Map<Item, number>,
+): Map<Item, number> {
+  const floors = new Map<Item, number>();
+  const pulls = new Map<Tie, number>();
+  for (;;) {
+    const slots = place(floors);
+    const wanted = ({ partner }: Tie) => slotToJoin(slots.get(partner) ?? 0);
+    const broken = ties.filter((tie) => (slots.get(tie.late) ?? 0) < wanted(tie) && !tie.partner.isHeld);
+    if (!broken.length) return slots;
+    for (const tie of broken) {
+      floors.set(tie.late, Math.max(floors.get(tie.late) ?? 0, wanted(tie)));
+      pulls.set(tie, (pulls.get(tie) ?? 0) + 1);
     }
-    // The statement's comments stay with whatever stays of it, and otherwise go with its first step.
-    const own = this.entries.slice(first);
-    const [leader] = own;
-    if (leader && own.every(({ slot }) => slot > 0)) {
-      const { comments = [], trailing } = this.analysis.history.runner.commentsOf(
-        statement,
-        previous,
-        this.analysis.source,
-        this.analysis.simulation.script,
-      );
-      this.entries[first] = {
-        ...leader,
-        attached: { ...leader.attached, comments: [...comments, ...(leader.attached?.comments ?? [])], trailing },
-      };
-    }
-  }
-
-  private earliest(footprint: Footprint): number {
-    const earliest = this.dependencies.earliest(footprint);
-    if (earliest === HELD)
-      throw new UserError(
-        'Later statements of this migration depend on a step that has to wait for a deploy. Move them to a migration of their own first.',
-      );
-    return earliest;
-  }
-
-  private addOwn(statement: Statement, operations: readonly Operation[], clause?: Span): void {
-    const { parsed } = statement;
-    const footprint = isScaffolding(statement) ? [] : footprintOf(parsed, operations);
-    const earliest = this.earliest(footprint);
-    const step = userStep(statement, operations, clause ? withClauses(parsed, [clause]) : parsed.text);
-    const slot = earliest > 0 ? firstSlot(step.kind, earliest) : 0;
-    this.dependencies.record(footprint, slot);
-
-    const last = this.entries.at(-1);
-    if (clause && last?.statement === statement && last.clauses && last.slot === slot) {
-      const clauses = [...last.clauses, clause];
-      const merged = {
-        ...last.step,
-        sql: withClauses(parsed, clauses),
-        isLockFree: last.step.isLockFree && step.isLockFree,
-      };
-      this.entries[this.entries.length - 1] = {
-        ...last,
-        step: merged,
-        clauses,
-        footprint: [...last.footprint, ...footprint],
-      };
-    } else {
-      const origin = { statement, source: this.analysis.source, script: this.analysis.simulation.script };
-      this.entries.push({ step, slot, statement, footprint, clauses: clause && [clause], attached: { origin } });
-    }
-  }
-
-  private addPlan(statement: Statement, planned: Planned, anchor: Operation): void {
-    const { runner } = this.analysis.history;
-    const { parsed } = statement;
-    const replaced = groupBy(planned.fix.replaces, ({ site }) => site.statement.parsed);
-    const footprint = [...replaced].flatMap(([owner, operations]) => footprintOf(owner, operations));
-    const filled = (sql: string | undefined) => sql && unmask(sql, parsed.placeholders);
-    const steps = stepsFor(runner, planned.plan.steps).map((step) => ({
-      ...step,
-      sql: unmask(step.sql, parsed.placeholders),
-      repeatable: filled(step.repeatable),
-      undo: filled(step.undo),
-      undoConcurrently: filled(step.undoConcurrently),
-    }));
-    const gate = steps.findIndex((step) => step.waitsFor);
-    const { clause } = anchor.change;
-    let comments =
-      clause && !anchor.site.isNested && clausesOf(parsed).length > 1 ? commentsOfClause(parsed, clause) : [];
-
-    let slot = Math.max(0, this.earliest(footprint));
-    // Outside a transaction each statement commits, so the steps can simply follow one another.
-    const staysInPlace = slot === 0 && !anchor.inTransaction && runner.standalone === 'together';
-    for (const step of gate < 0 ? steps : steps.slice(0, gate)) {
-      if (!staysInPlace) slot = firstSlot(step.kind, step.needsCommit && step.kind === 'brief' ? slot + 1 : slot);
-      this.entries.push({ step, slot, statement, planned, footprint, attached: { comments } });
-      comments = [];
-    }
-    if (gate >= 0) this.held.push(steps.slice(gate));
-    this.dependencies.record(footprint, gate >= 0 && !planned.plan.mayBeFollowed ? HELD : slot);
+    const hopeless = broken.filter((tie) => (pulls.get(tie) ?? 0) > MAX_PULLS);
+    if (!hopeless.length) continue;
+    const loose = ties.filter((tie) => tie.isLoose && (pulls.get(tie) ?? 0) > MAX_PULLS / 2);
+    return settle(
+      ties.filter((tie) => !(loose.length ? loose : hopeless).includes(tie)),
+      place,
+    );
   }
 }
 
-export const schedule = (analysis: Analysis, planned: readonly Planned[]): Schedule => new Scheduler(analysis, planned);
+function footprintsOf(items: readonly Item[], { run, itemOf }: Rehearsal): Map<Item, Footprint> {
+  const unitsOfItem = groupBy(run.units, ({ statement }) => itemOf.get(statement));
+  return new Map(
+    items.map((item) => {
+      const footprint = (unitsOfItem.get(item) ?? []).flatMap((unit) => footprintOf(unit, isLocksteps(item)));
+      return [item, item.step.isCatchUp ? footprint.map(([resource]) => [resource, 'follow'] as const) : footprint];
+    }),
+  );
+}
+
+/** A step is the user's still where it only batches or moves their write. */
+const isLocksteps = ({ planned, unit }: Item) => planned !== undefined && !touchesRows(unit);
+
+function tiesIn({ run, itemOf }: Rehearsal): Tie[] {
+  const itemAt = (unit: Unit | undefined) => unit && itemOf.get(unit.statement);
+  const tie = (first: Unit | undefined, second: Unit | undefined, isLoose = false): Tie[] => {
+    const [late, partner] = [itemAt(first), itemAt(second)];
+    if (!late || !partner || late === partner || late.isHeld) return [];
+    return [{ late, partner, isLoose: isLoose || late.unit.transaction !== partner.unit.transaction }];
+  };
+  const lapses = lapsesIn(
+    watchesOf(run),
+    run.units.map(({ after }) => after),
+  );
+  const isUsers = (unit: Unit) => !isLocksteps(itemAt(unit) as Item) && !itemAt(unit)?.step.isCatchUp;
+  const bonds = bondsIn(run.units, (unit) => itemAt(unit)?.unit.transaction ?? 0, isUsers);
+  return [
+    ...lapses.flatMap(({ pledge, from, to }) => tie(run.units[from], run.units[to], pledge.isForSpeed)),
+    ...bonds
+      .filter(({ first, second }) => !commitsInside(first) && !commitsInside(second))
+      .flatMap(({ first, second }) => [...tie(first, second), ...(isUsers(second) ? tie(second, first) : [])]),
+  ];
+}
+
+function slotsFor(
+  { history }: Analysis,
+  items: readonly Item[],
+  footprints: ReadonlyMap<Item, Footprint>,
+  floors: ReadonlyMap<Item, number>,
+): Map<Item, number> {
+  const dependencies = new Dependencies();
+  const slots = new Map<Item, number>();
+  const reached = new Map<Planned | undefined, number>();
+  for (const item of items) {
+    const { step, planned, unit } = item;
+    const footprint = footprints.get(item) ?? [];
+    if (item.isHeld) {
+      if (!planned?.plan.mayBeFollowed) dependencies.record(footprint, HELD);
+      continue;
+    }
+    const waitsFor = dependencies.earliest(footprint);
+    if (waitsFor === HELD)
+      throw new UserError(
+        'Later statements of this migration depend on a step that has to wait for a deploy. Move them to a migration of their own first.',
+      );
+    const earliest = Math.max(0, waitsFor, floors.get(item) ?? 0, planned ? (reached.get(planned) ?? 0) : 0);
+    // Outside a transaction each statement commits, so steps that may be repeated can simply follow one another.
+    const runsLoose = history.runner.standalone === 'together' && unit.operations[0]?.inTransaction === false;
+    const staysPut = !planned || (runsLoose && !planned.plan.steps.some(({ isOnce }) => isOnce));
+    const needsCommit = planned !== undefined && step.needsCommit === true && step.kind === 'brief';
+    const slot =
+      earliest === 0 && staysPut ? 0 : firstSlot(step.kind, needsCommit ? Math.floor(earliest) + 1 : earliest);
+    slots.set(item, slot);
+    reached.set(planned, slot);
+    dependencies.record(footprint, slot);
+  }
+  return slots;
+}
+
+function entryOf(
+  { source, simulation }: Analysis,
+  { step, unit, planned, comments }: Item,
+  slot: number,
+  footprint: Footprint,
+): Entry {
+  const { statement } = unit;
+  const origin = planned ? undefined : { statement, source, script: simulation.script };
+  const settings = assignmentsOf(simulation, unit.settings);
+  return { step, slot, statement, planned, footprint, settings, units: [unit], attached: { comments, origin } };
+}
+
+/** The clauses of one ALTER TABLE that end up side by side are one statement again. */
+function joined(entries: readonly Entry[]): Entry[] {
+  const result: Entry[] = [];
+  for (const entry of entries) {
+    const { statement, slot, step, planned } = entry;
+    const position = result.findLastIndex((other) => other.slot === slot || other.statement !== statement);
+    const last = result[position];
+    if (planned || !last || last.planned || last.statement !== statement) {
+      result.push(entry);
+      continue;
+    }
+    const units = [...last.units, ...entry.units];
+    const sql = withClauses(
+      statement.parsed,
+      units.flatMap(({ clause }) => clause ?? []),
+    );
+    const weightiest = (step.weight ?? 0) > (last.step.weight ?? 0) ? step : last.step;
+    result[position] = {
+      ...last,
+      units,
+      step: { ...weightiest, kind: last.step.kind, sql, isLockFree: last.step.isLockFree && step.isLockFree },
+      footprint: [...last.footprint, ...entry.footprint],
+    };
+  }
+  return result;
+}
+
+/** A statement's comments stay with whatever stays of it, and otherwise go with the first step that stands in for it. */
+function withComments({ history, source, simulation }: Analysis, entries: readonly Entry[]): Entry[] {
+  const result = [...entries];
+  const { statements } = simulation.script;
+  const positionsOf = groupBy([...entries.keys()], (position) => entries[position]?.statement);
+  const unitsOfStatement = groupBy(unitsOf(simulation), ({ statement }) => statement);
+  statements.forEach((statement, index) => {
+    const own = positionsOf.get(statement) ?? [];
+    if (isScaffolding(statement) || own.some((position) => entries[position]?.slot === 0)) return;
+    const operations = unitsOfStatement.get(statement)?.flatMap((unit) => unit.operations) ?? [];
+    const position =
+      own[0] ??
+      entries.findIndex(({ planned }) => planned?.fix.replaces.some((operation) => operations.includes(operation)));
+    const leader = result[position];
+    if (!leader) return;
+    const { comments = [], trailing } = history.runner.commentsOf(
+      statement,
+      statements[index - 1],
+      source,
+      simulation.script,
+    );
+    const [before, taken] = [leader.attached?.comments ?? [], leader.attached?.trailing];
+    const keepsTrailing = own.length > 0 && taken === undefined;
+    result[position] = {
+      ...leader,
+      attached: {
+        ...leader.attached,
+        comments: [
+          ...new Set(own.length ? [...comments, ...before] : [...before, ...comments]),
+          ...(trailing && !keepsTrailing ? [trailing] : []),
+        ],
+        trailing: keepsTrailing ? trailing : taken,
+      },
+    };
+  });
+  return result;
+}

@@ -1,28 +1,33 @@
 // Time is divided into slots. Slot 0 is the migration being fixed; after it they cycle through
 // standalone, scan and brief. A scan slot and the brief slot after it make one transaction.
-import type { StepSettings } from '../../engine/project/settings';
-import { sqlComment } from '../../engine/runners/comments';
-import type { Block, Draft, Line, Runner, Style } from '../../engine/runners/runner';
-import { quoteLiteral } from '../../engine/sql/identifiers';
+import type { Line, Runner } from '../../engine/runners/runner';
 import type { Step, StepKind } from '../plan';
-
-/** Marks an ignore comment as generated. Whether it is needed can depend on the steps beside it. */
-export const PLAN_REASON = 'safe as a step of this plan';
+import type { Assignments } from '../settings';
 
 const CYCLE: readonly StepKind[] = ['brief', 'standalone', 'scan'];
 
 /** A step, or a statement of the user's, with the slot it runs in. */
 export interface Scheduled {
   readonly step: Step;
+  /** Each standalone statement commits by itself, so a half puts one behind the others of its slot. */
   readonly slot: number;
+  readonly settings?: Assignments;
   /** The user's comments that travel with it. */
   readonly attached?: Pick<Line, 'comments' | 'trailing' | 'origin'>;
 }
 
+export const kindOf = (slot: number): StepKind => CYCLE[Math.floor(slot) % CYCLE.length] ?? 'brief';
+
 export function firstSlot(kind: StepKind, earliest: number): number {
   let slot = Math.max(earliest, 0);
-  while (CYCLE[slot % CYCLE.length] !== kind) slot++;
+  while (kindOf(slot) !== kind) slot = Math.floor(slot) + 1;
   return slot;
+}
+
+/** The earliest slot that commits together with this one, or else after it. */
+export function slotToJoin(slot: number): number {
+  if (kindOf(slot) === 'standalone') return slot + 0.5;
+  return slot > 0 && kindOf(slot) === 'brief' ? slot - 1 : slot;
 }
 
 export const stepsFor = (runner: Runner, steps: readonly Step[]): Step[] =>
@@ -34,77 +39,34 @@ export function inSequence(steps: readonly Step[]): Scheduled[] {
   return steps.map((step) => ({ step, slot: (slot = firstSlot(step.kind, slot)) }));
 }
 
-export function lineOf({ step, attached }: Omit<Scheduled, 'slot'>, isRepeatable = false): Line {
-  const accepted = step.accepts?.length
-    ? [sqlComment(`lockstep-ignore ${step.accepts.join(', ')}: ${PLAN_REASON}`)]
-    : [];
-  return {
-    sql: (isRepeatable ? step.repeatable : undefined) ?? step.sql,
-    comments: [...(attached?.comments ?? []), ...(step.comment ? [sqlComment(step.comment)] : []), ...accepted],
-    trailing: attached?.trailing,
-    origin: attached?.origin,
-  };
-}
-
-export const needsTimeout = (step: Step): boolean => step.kind === 'brief' && !step.isLockFree;
-
-export const lockTimeoutLine = ({ keywords }: Style, { lockTimeout }: StepSettings, scope = 'LOCAL '): Line => ({
-  sql: `${keywords(`SET ${scope}`)}lock_timeout = ${quoteLiteral(lockTimeout)}`,
-});
-
-export interface Drafting {
-  readonly runner: Runner;
-  readonly style: Style;
-  /** Undefined where the role has one already. */
-  readonly timeout?: Line;
-  /** The user's SET statements, which each new migration needs as well. */
-  readonly preamble?: readonly Line[];
-  /** The name of a migration whose down undoes all the steps, so that they bring none. */
-  readonly undoneBy?: string;
-}
-
-function downOf(steps: readonly Step[], { runner, timeout, undoneBy }: Drafting): Block[] {
-  const isStandalone = steps[0]?.kind === 'standalone' && runner.hasStandaloneDown;
-  const undos = undoneBy
-    ? []
-    : steps.toReversed().flatMap((step) => (isStandalone ? step.undoConcurrently : undefined) ?? step.undo ?? []);
-  const note = undoneBy ? `The down migration of ${undoneBy} undoes this.` : 'Nothing to undo.';
-  if (!undos.length) return [[{ sql: '', comments: [sqlComment(note)] }]];
-  const lines = undos.map((sql) => ({ sql }));
-  return isStandalone ? lines.map((line) => [line]) : [[...(timeout ? [timeout] : []), ...lines]];
-}
-
-function draftOf(group: readonly Scheduled[], previous: Draft | undefined, drafting: Drafting): Draft {
-  const { runner, timeout, preamble = [] } = drafting;
-  const steps = group.map(({ step }) => step);
-  const label = steps[0]?.label ?? '';
-  const down = downOf(steps, drafting);
-  if (steps[0]?.kind === 'standalone') {
-    const settings = runner.standalone === 'alone' ? [] : preamble.filter(({ sql }) => !/^set\s+local\b/i.test(sql));
-    return {
-      label,
-      down,
-      transaction: 'none',
-      up: [...settings, ...group.map((item) => lineOf(item))].map((line) => [line]),
-    };
-  }
-  const lines = (kind: StepKind) => group.filter(({ step }) => step.kind === kind).map((item) => lineOf(item));
-  const brief = [...(timeout && steps.some(needsTimeout) ? [timeout] : []), ...lines('brief')];
-  const up = [...[...preamble, ...lines('scan')].map((line) => [line]), ...(brief.length ? [brief] : [])];
-  const needsFresh = steps.some((step) => step.kind === 'scan' || step.needsCommit);
-  return { label, up, down, transaction: needsFresh && previous?.transaction !== 'none' ? 'fresh' : 'any' };
-}
-
-/** Packs everything after slot 0 into as few migrations as the runner allows. */
-export function toDrafts(scheduled: readonly Scheduled[], drafting: Drafting): Draft[] {
-  const groups = new Map<number | Scheduled, Scheduled[]>();
+/** What comes after slot 0, as one migration for each transaction and for each slot of standalone statements. */
+export function inFiles<Item extends Scheduled>(scheduled: readonly Item[], runner: Runner): Item[][] {
+  const files = new Map<number | Item, Item[]>();
   for (const item of scheduled.filter(({ slot }) => slot > 0).sort((a, b) => a.slot - b.slot)) {
     const { kind } = item.step;
     const key =
-      kind === 'standalone' && drafting.runner.standalone === 'alone' ? item : item.slot + (kind === 'scan' ? 1 : 0);
-    groups.set(key, [...(groups.get(key) ?? []), item]);
+      kind === 'standalone' && runner.standalone === 'alone' ? item : Math.floor(item.slot) + (kind === 'scan' ? 1 : 0);
+    files.set(key, [...(files.get(key) ?? []), item]);
   }
-  const drafts: Draft[] = [];
-  for (const group of groups.values()) drafts.push(draftOf(group, drafts.at(-1), drafting));
-  return drafts;
+  return [...files.values()];
+}
+
+/** Whether a migration of these steps commits along the way. */
+export const isLoose = (items: readonly Scheduled[]): boolean =>
+  items.some(
+    ({ step, slot }) =>
+      step.kind === 'standalone' ||
+      Math.abs(slot - (items[0]?.slot ?? 0)) > 1 ||
+      (step.kind === 'scan' && items[0]?.step.kind === 'brief'),
+  );
+
+/** In a migration that commits along the way, only brief steps that follow one another commit together. */
+export function inTransactions<Item extends Scheduled>(items: readonly Item[]): Item[][] {
+  const runs: Item[][] = [];
+  for (const item of items) {
+    const run = runs.at(-1);
+    if (item.step.kind === 'brief' && run?.[0]?.step.kind === 'brief' && run[0].slot === item.slot) run.push(item);
+    else runs.push([item]);
+  }
+  return runs;
 }

@@ -1,30 +1,22 @@
-// A shadow column of the new type is filled and indexed, then takes the old one's place in one short transaction.
+// Shadow columns of the new types are filled, indexed and constrained, then take the old ones' places in one short transaction.
 import type { ColumnType, Expression } from '../../engine/changes/change';
-import { UserError } from '../../engine/errors';
+import { groupBy } from '../../engine/collections';
+import { applyChange } from '../../engine/schema/apply';
 import type { Catalog } from '../../engine/schema/catalog';
-import { dependentsOfColumn, describeDependent } from '../../engine/schema/dependents';
-import { labelOf, named, type Constraint, type Relation } from '../../engine/schema/model';
-import { foreignKeysTo, sequencesOwnedBy, type ForeignKey } from '../../engine/schema/relationships';
-import { castBetween, isConstrainedDomain, isIntegerType, typeToSql } from '../../engine/schema/types';
-import { chooseName, quoteLiteral } from '../../engine/sql/identifiers';
-import { backfill } from './batches';
-import { addThenValidate, dropConstraint, foreignKeySql, validate } from './constraint';
-import type { PlanContext } from '../context';
-import { indexIn } from './index-build';
-import { ADVICE_ON_KEYS, type Plan, type Step } from '../plan';
-import { adoptIndex } from './unique';
+import { labelOf, named, type Relation } from '../../engine/schema/model';
+import { foreignKeysTo } from '../../engine/schema/relationships';
+import { isTimeType } from '../../engine/schema/types';
+import { columnsIn, functionsIn } from '../../engine/sql/ast';
 import { code, formatChecklist } from '../checklist';
-import {
-  buildsOf,
-  collationOf,
-  copyGrants,
-  copyIndexes,
-  obstacleToCopy,
-  requireColumn,
-  type TypedColumn,
-} from './column-copy';
+import type { PlanContext } from '../context';
+import type { Plan, Step } from '../plan';
+import { backfill, updateTriggersOf } from './batches';
+import { buildsOf, collationOf, copyGrants, requireColumn } from './column-copy';
+import { addThenValidate } from './constraint';
 import { lockTogether } from './lock-together';
-import { syncTrigger } from './sync-trigger';
+import { copiesFor, shadowsFor, type Retyping, type Shadow } from './shadows';
+import { swapSteps } from './swap';
+import { syncTrigger, type SyncTrigger } from './sync-trigger';
 
 export interface TypeChange {
   readonly catalog: Catalog;
@@ -37,226 +29,183 @@ export interface TypeChange {
   readonly using?: Expression;
 }
 
-function obstacle(
-  context: PlanContext,
-  { catalog, table, type, using, typeSql }: TypeChange,
-  column: TypedColumn,
-): string | undefined {
-  const user = dependentsOfColumn(catalog, table, column.name).find(({ kind }) => kind !== 'constraint');
-  const stubborn = table.constraints.find(
-    ({ kind, timing, name, columns }) =>
-      columns.includes(column.name) && (kind === 'exclusion' || (timing && named(table.indexes, name))),
-  );
-  const isCastable = !['explicit', 'none'].includes(castBetween(catalog, column.type, catalog.resolve(type)));
-  if (user) return `${describeDependent(user)} uses it`;
-  if (stubborn) return `\`${stubborn.name}\` cannot be copied concurrently`;
-  if (table.partitionKey ?? foreignKeysTo(catalog, table, column.name).find((key) => key.table.partitionKey))
-    return 'it is in, or referred to by, a partitioned table';
-  if (isConstrainedDomain(catalog, catalog.resolve(type)))
-    return 'adding a column of a domain with constraints rewrites the table too';
-  if (!isCastable && !using) return `PostgreSQL does not cast it to ${typeSql} by itself. Give a USING expression`;
-  if (!isCastable && column.default) return `its default cannot be cast to ${typeSql}. Drop the default first`;
-  if (column.notNull && context.version < 12)
-    return 'before PostgreSQL 12 the new column cannot be made NOT NULL without a scan';
-  return obstacleToCopy(context, catalog, table, column);
+/** One column, with all that hangs on it as it is. */
+export function changeColumnType(context: PlanContext, change: TypeChange): Plan {
+  const { catalog, table, column, using } = change;
+  requireColumn(table, column);
+  const after = catalog.snapshot();
+  const span = { start: 0, end: 0 };
+  applyChange(after, { ...change, kind: 'alter-type', span, typeSpan: span });
+  const columns = [{ ...change, name: column, using: using?.text, expressions: using ? [using.node] : [] }];
+  return retype(context, { before: catalog, after, columns, widensSequences: true, isTypeAlone: true });
 }
 
-/** Hands the default, the sequence or the identity over. `after` runs once the shadow has the column's name. */
-function valueSource(
-  context: PlanContext,
-  change: TypeChange,
-  column: TypedColumn,
-  shadow: string,
-): { before: string[]; after: string[] } {
-  const { sql, alter } = context;
-  const { catalog, table, type, typeSql } = change;
-  const [name, on] = [context.name(column.name), context.qualified(table)];
-  const [owned] = sequencesOwnedBy(catalog, table, column.name);
-  const sequence = owned && context.qualified(owned);
-  if (owned && sequence && column.identity) {
-    // The sequence goes with the old column, so its next value is carried over in a setting.
-    return {
-      before: [sql`SELECT set_config('lockstep.next_value', nextval(${quoteLiteral(sequence)})::text, true)`],
-      after: [
-        alter(
-          table,
-          sql`ALTER COLUMN ${name} ADD GENERATED ${context.style.keywords(column.identity)} AS IDENTITY (SEQUENCE NAME ${sequence})`,
-        ),
-        sql`SELECT setval(${quoteLiteral(sequence)}, current_setting('lockstep.next_value')::bigint, false)`,
-      ],
-    };
-  }
-  const widens = sequence && isIntegerType(type) && context.version >= 10;
+export function retype(context: PlanContext, retyping: Retyping): Plan {
+  const shadows = shadowsFor(context, retyping);
+  const tables = [...groupBy(shadows, ({ table }) => table.id).values()].map((own) => prepare(context, retyping, own));
+  const copies = copiesFor(context, retyping, shadows);
+  const constrain = (isKey: boolean) =>
+    copies.constraints.filter(({ constraint }) => Boolean(constraint.references) === isKey).map(({ add }) => add);
+  const keyLabel = `link ${shadows[0]?.table.name ?? ''} ${shadows[0]?.name ?? ''}`;
+  const opening = [...(retyping.newTypes ?? []), ...tables.flatMap(({ columns }) => columns)];
+  const guarding = [
+    ...tables.flatMap(({ trigger, proofs }) => [...trigger.create, ...proofs.map(({ add }) => add)]),
+    ...constrain(false),
+  ];
+  const linking = constrain(true).map((step) => ({ ...step, label: keyLabel }));
+  // What a rollback of the swap has to bring back. A change of type fills a column without firing a trigger.
+  const restore = [
+    ...opening.map(({ sql }) => sql),
+    ...tables.map(({ refill }) => refill),
+    ...guarding.map(({ sql }) => sql),
+    ...copies.indexes.map(({ plain }) => plain),
+    ...linking.map(({ sql }) => sql),
+  ];
   return {
-    before: sequence
-      ? [sql`ALTER SEQUENCE ${sequence}${widens ? sql` AS ${typeSql}` : ''} OWNED BY ${on}.${shadow}`]
-      : [],
-    after: column.default ? [alter(table, sql`ALTER COLUMN ${name} SET DEFAULT ${column.default.text}`)] : [],
+    steps: [
+      ...opening,
+      ...guarding,
+      ...tables.map(({ fill }) => fill),
+      ...buildsOf(copies.indexes),
+      ...(linking.length ? lockTogether(context, copies.linked, keyLabel) : []),
+      ...linking,
+      ...tables.flatMap(({ proofs }) => proofs.map(({ verify }) => verify)),
+      ...copies.constraints.flatMap(({ constraint, verify }) => (constraint.isValid ? [verify] : [])),
+      ...swapSteps(context, retyping, {
+        shadows,
+        copies,
+        restore,
+        triggers: tables.map(({ trigger }) => trigger),
+        proofs: tables.flatMap(({ proofs }) => proofs),
+      }),
+    ],
+    caveats: shadows
+      .filter(({ old, final }) => old.identity && final.identity)
+      .map(
+        ({ table, old }) =>
+          `The identity of \`${labelOf(table)}.${old.name}\` gets a new sequence. It goes on from the next value, but options and grants that were given to the old one have to be given again.`,
+      ),
+    checklist: retyping.widensSequences && shadows[0] ? checklist(context, retyping, shadows[0]) : undefined,
   };
+}
+
+/** The shadows of one table: how they are added, kept in step, filled, and proved complete. */
+function prepare(context: PlanContext, { before, settings }: Retyping, shadows: readonly Shadow[]) {
+  const { sql, alter } = context;
+  const [{ table }] = shadows as [Shadow];
+  const names = shadows.map(({ name }) => name);
+  const label = `add ${table.name} ${names.join(' ')}`;
+  const definitionOf = ({ name, typeSql, collation }: Shadow) =>
+    `${context.name(name)} ${typeSql}${collationOf(context, collation)}`;
+  const columns = shadows.flatMap((shadow): Step[] => [
+    {
+      kind: 'brief',
+      label,
+      sql: alter(table, sql`ADD COLUMN ${definitionOf(shadow)}`),
+      repeatable: alter(table, sql`ADD COLUMN IF NOT EXISTS ${definitionOf(shadow)}`),
+      undo: alter(table, sql`DROP COLUMN IF EXISTS ${context.name(shadow.name)}`),
+      accepts: shadow.type.name === 'json' ? ['prefer-jsonb'] : undefined,
+    },
+    ...copyGrants(context, table, shadow.old.name, shadow.name),
+  ]);
+  // The trigger fills the shadow of every row that is updated, so these hold from the start.
+  const proofs = shadows.map((shadow) => {
+    const name = context.freshName(
+      before,
+      table,
+      [shadow.name],
+      shadow.final.notNull ? 'not_null_check' : 'filled_check',
+    );
+    const excuse = shadow.final.notNull
+      ? ''
+      : sql` OR ${shadow.using === undefined ? shadow.value : `(${shadow.value})`} IS NULL`;
+    const [add, verify] = addThenValidate(
+      context,
+      table,
+      name,
+      sql`CHECK (${context.name(shadow.name)} IS NOT NULL${excuse})`,
+    );
+    return { table, name, add, verify: { ...verify, comment: 'Stops here if the backfill missed a row.' } };
+  });
+  const values = new Map(shadows.map(({ name, value }) => [name, value]));
+  const refills = shadows.map(
+    ({ name, typeSql, collation, value }) =>
+      sql`ALTER COLUMN ${context.name(name)} TYPE ${typeSql}${collationOf(context, collation)} USING ${value}`,
+  );
+  return {
+    columns,
+    proofs,
+    trigger: triggerFor(context, before, shadows, label),
+    fill: backfill(context, { catalog: before, table, values, settings }),
+    refill: alter(table, refills.join(', ')),
+  };
+}
+
+function triggerFor(context: PlanContext, catalog: Catalog, shadows: readonly Shadow[], label: string): SyncTrigger {
+  const { sql } = context;
+  const [{ table }] = shadows as [Shadow];
+  const assignments = shadows.map(({ name, using, value }) =>
+    using === undefined
+      ? sql`  NEW.${context.name(name)} := NEW.${value};`
+      : sql`  SELECT ${value} INTO NEW.${context.name(name)} FROM (SELECT NEW.*) AS ${context.name(table.name)};`,
+  );
+  const computes = shadows.some(({ using }) => using !== undefined);
+  const types = shadows.flatMap(({ old, type, expressions }) => [
+    old.type,
+    type,
+    ...columnsIn(expressions).map((name) => named(table.columns, name)?.type),
+  ]);
+  const callsFunction = shadows.some(({ expressions }) => functionsIn(expressions).length > 0);
+  // The trigger runs in the writer's session, whose settings may be any.
+  const pinned = [
+    ...(types.some(isTimeType) || (callsFunction && shadows.some(({ value }) => /time|date|now/i.test(value)))
+      ? ['timezone', 'datestyle']
+      : []),
+    ...(types.some((type) => type?.name === 'interval') ? ['intervalstyle'] : []),
+    ...(computes ? ['search_path'] : []),
+  ];
+  return syncTrigger(context, catalog, {
+    table,
+    words: shadows.map(({ name }) => name),
+    label,
+    events: sql`BEFORE INSERT OR UPDATE`,
+    lines: [computes && '#variable_conflict use_column', sql`BEGIN`, ...assignments, sql`  RETURN NEW;`, sql`END`],
+    pinned,
+    firesAlways: updateTriggersOf(context, catalog, table, []).length > 0,
+  });
 }
 
 function checklist(
   context: PlanContext,
-  change: TypeChange,
-  shadow: string,
-  value: string,
-  incoming: readonly ForeignKey[],
-): string {
-  const { table, column, typeSql } = change;
-  return formatChecklist({
-    title: `Change ${code(`${labelOf(table)}.${column}`)} to ${code(typeSql)}`,
+  { before }: Retyping,
+  { table, old, name, typeSql, value }: Shadow,
+): Plan['checklist'] {
+  const text = formatChecklist({
+    title: `Change ${code(`${labelOf(table)}.${old.name}`)} to ${code(typeSql)}`,
     order: [
       `Deploy code that can read the column as either type. Drivers may hand over a ${code(typeSql)} differently, a bigint as a string for example.`,
       'Run the new migrations. The ones before the swap change nothing that the application sees, so they can go out first.',
-      ...incoming.map(
+      ...foreignKeysTo(before, table, old.name).map(
         ({ table: child, constraint }) =>
           `Give ${code(`${labelOf(child)}.${constraint.columns.join(', ')}`)} the same type, before keys outgrow it.`,
       ),
     ],
     verify: [
       [
-        'Before the swap, this must count no rows:',
-        context.sql`SELECT count(*) FROM ${context.qualified(table)} WHERE ${shadow}::text IS DISTINCT FROM (${value})::${typeSql}::text`,
+        'Between the backfill and the swap, this counts no rows:',
+        context.sql`SELECT count(*) FROM ${context.qualified(table)} WHERE ${context.name(name)}::text IS DISTINCT FROM (${value})::${typeSql}::text`,
       ],
     ],
     rollback: [
       'Before the swap: run the down migrations, which only drop the shadow column.',
-      "After it: the swap's down migration converts the column back, and rewrites the table under a lock.",
+      "After it: the swap's down migration converts the column back, and rewrites the table under a lock. After a USING expression, you write that conversion.",
     ],
     cautions: [
       'The column moves to the end of the table, which matters to `SELECT *` and to INSERT without a column list.',
-      named(table.columns, column)?.identity !== undefined &&
+      old.identity !== undefined &&
         'The identity continues from its next value, with default options. Set INCREMENT or CACHE again if you had changed them.',
       'A prepared statement that returns the column fails once after the swap, as it would after a plain change of type.',
-      table.attachments.some((trigger) => trigger.firesOnUpdate) &&
-        "The backfill fires the table's update triggers for every row.",
     ],
   });
-}
-
-export function changeColumnType(context: PlanContext, change: TypeChange): Plan {
-  const { sql, alter } = context;
-  const { catalog, table, using, typeSql } = change;
-  const column = requireColumn(table, change.column);
-  const reason = obstacle(context, change, column);
-  if (reason) throw new UserError(`A shadow column cannot replace \`${labelOf(table)}.${column.name}\`: ${reason}.`);
-
-  const shadowName = chooseName(column.name, [], 'new', (candidate) => Boolean(named(table.columns, candidate)));
-  const [name, shadow] = [context.name(column.name), context.name(shadowName)];
-  const value = using?.text ?? name;
-  const label = `add ${table.name} ${shadowName}`;
-  const assignment = using
-    ? sql`SELECT ${value} INTO NEW.${shadow} FROM (SELECT NEW.*) AS ${context.name(table.name)};`
-    : sql`NEW.${shadow} := NEW.${name};`;
-  const lines = [
-    using !== undefined && '#variable_conflict use_column',
-    sql`BEGIN`,
-    `  ${assignment}`,
-    sql`  RETURN NEW;`,
-    sql`END`,
-  ];
-  const trigger = syncTrigger(context, catalog, {
-    table,
-    words: [shadowName],
-    label,
-    events: sql`BEFORE INSERT OR UPDATE`,
-    lines,
-  });
-  const copies = copyIndexes(context, catalog, table, column.name, shadowName);
-  const proof = column.notNull ? context.freshName(catalog, table, [shadowName], 'not_null_check') : undefined;
-  const definition = `${shadow} ${typeSql}${collationOf(context, change.collation)}`;
-
-  // Checks and foreign keys come back as NOT VALID in the swap itself, so no write ever escapes them.
-  const incoming = foreignKeysTo(catalog, table, column.name);
-  const own = table.constraints.filter(
-    ({ kind, columns }) => (kind === 'check' || kind === 'foreign-key') && columns.includes(column.name),
-  );
-  const recreated = [
-    ...own.map((constraint) => ({ table, constraint })),
-    ...incoming.filter(({ constraint }) => !own.includes(constraint)),
-  ];
-  const definitionOf = (constraint: Constraint) =>
-    constraint.references ? foreignKeySql(context, catalog, constraint) : constraint.definition;
-  const neighbours = recreated.flatMap((key) => [
-    key.table,
-    catalog.relation(key.constraint.references?.table) ?? table,
-  ]);
-  const { before, after } = valueSource(context, change, column, shadow);
-  const swap = (statement: string, more?: Partial<Step>): Step => ({
-    kind: 'brief',
-    label: `swap ${table.name} ${column.name}`,
-    sql: statement,
-    ...more,
-  });
-  const oldType = typeToSql(catalog, column.type);
-  const [sequence] = column.identity ? [] : sequencesOwnedBy(catalog, table, column.name);
-  const revalidations = recreated
-    .filter((key) => key.constraint.isValid)
-    .map((key) => validate(context, key.table, key.constraint.name));
-  const convertBack = [
-    alter(
-      table,
-      sql`ALTER COLUMN ${name} TYPE ${oldType}${collationOf(context, column.collation)} USING ${name}::${castBetween(catalog, change.type, column.type) === 'none' ? `text::${oldType}` : oldType}`,
-    ),
-    ...(sequence?.sequenceType && context.version >= 10
-      ? [sql`ALTER SEQUENCE ${context.qualified(sequence)} AS ${sequence.sequenceType}`]
-      : []),
-  ];
-
-  return {
-    caveats: [
-      `\`${labelOf(table)}.${column.name}\` becomes the table's last column, which matters to \`SELECT *\` and to INSERT without a column list.`,
-    ],
-    steps: [
-      {
-        kind: 'brief',
-        label,
-        sql: alter(table, sql`ADD COLUMN ${definition}`),
-        repeatable: alter(table, sql`ADD COLUMN IF NOT EXISTS ${definition}`),
-        undo: alter(table, sql`DROP COLUMN IF EXISTS ${shadow}`),
-      },
-      ...copyGrants(context, table, column.name, shadowName),
-      ...trigger.create,
-      // The trigger fills the shadow of every row that is updated, so the check holds from the start.
-      ...(proof ? [addThenValidate(context, table, proof, sql`CHECK (${shadow} IS NOT NULL)`)[0]] : []),
-      backfill(context, table, shadowName, value),
-      ...buildsOf(copies),
-      ...(proof ? [validate(context, table, proof)] : []),
-      ...lockTogether(context, [table, ...neighbours], `swap ${table.name} ${column.name}`),
-      ...trigger.drop.map((step) => swap(step.sql)),
-      ...incoming.map((key) => swap(dropConstraint(context, key.table, key.constraint.name))),
-      ...before.map((statement) => swap(statement)),
-      swap(alter(table, sql`DROP COLUMN ${name}`), { accepts: ['drop-column'] }),
-      swap(alter(table, sql`RENAME COLUMN ${shadow} TO ${name}`), {
-        accepts: ['rename-column'],
-        undo: [...convertBack, ...revalidations.map((step) => step.sql)].join(';\n'),
-      }),
-      ...(proof
-        ? [swap(alter(table, sql`ALTER COLUMN ${name} SET NOT NULL`)), swap(dropConstraint(context, table, proof))]
-        : []),
-      ...after.map((statement) => swap(statement)),
-      ...copies.map(({ original, name: copy }) => {
-        const constraint = named(table.constraints, original.name);
-        return swap(
-          constraint
-            ? adoptIndex(context, table, constraint, original.name, copy).sql
-            : sql`ALTER INDEX ${indexIn(context, table, copy)} RENAME TO ${context.name(original.name)}`,
-        );
-      }),
-      ...(column.comment === undefined
-        ? []
-        : [swap(sql`COMMENT ON COLUMN ${context.qualified(table)}.${name} IS ${quoteLiteral(column.comment)}`)]),
-      ...recreated.map((key) =>
-        swap(
-          addThenValidate(context, key.table, key.constraint.name, definitionOf(key.constraint))[0].sql,
-          key.constraint.references && { accepts: ADVICE_ON_KEYS },
-        ),
-      ),
-      ...revalidations,
-    ],
-    checklist: {
-      name: `change type of ${table.name} ${column.name}`,
-      text: checklist(context, change, shadow, value, incoming),
-    },
-  };
+  return { name: `change type of ${table.name} ${old.name}`, text };
 }

@@ -6,7 +6,7 @@ import { childrenOf } from '../../engine/schema/relationships';
 import { MAX_NAME_BYTES } from '../../engine/sql/identifiers';
 import { renameColumnIn } from '../../engine/sql/rename';
 import type { PlanContext } from '../context';
-import { buildIndex, MAX_INDEX_KEYS } from './index-build';
+import { buildIndex, createIndexSql, MAX_INDEX_KEYS } from './index-build';
 import type { Step } from '../plan';
 
 export type TypedColumn = Column & Required<Pick<Column, 'type'>>;
@@ -66,21 +66,28 @@ export const copyGrants = (context: PlanContext, table: Relation, from: string, 
     }));
 
 export interface IndexCopy {
+  readonly table: Relation;
   readonly original: Index;
   readonly name: string;
   readonly steps: readonly Step[];
+  /** The build as one statement, for a transaction that has the table locked anyway. */
+  readonly plain: string;
 }
 
+/** Copies the indexes that use any of the columns, onto the columns that `renames` gives for them. */
 export function copyIndexes(
   context: PlanContext,
   catalog: Catalog,
   table: Relation,
-  from: string,
-  to: string,
+  renames: ReadonlyMap<string, string>,
+  reword: (definition: string) => string = String,
 ): IndexCopy[] {
-  const rename = <Name extends string | undefined>(name: Name) => (name === from ? to : name);
+  const rename = <Name extends string | undefined>(name: Name) => (renames.get(name ?? '') ?? name) as Name;
   return table.indexes
-    .filter((index) => index.columns.includes(from) && named(table.constraints, index.name)?.kind !== 'exclusion')
+    .filter(
+      ({ name, columns }) =>
+        columns.some((column) => renames.has(column)) && named(table.constraints, name)?.kind !== 'exclusion',
+    )
     .map((original) => {
       const nameParts = original.nameParts.map(rename);
       const shape = {
@@ -88,13 +95,16 @@ export function copyIndexes(
         nameParts,
         keys: original.keys.map(rename),
         columns: original.columns.map(rename),
-        definition: renameColumnIn(original.definition, from, to, context.name),
+        definition: reword(
+          [...renames].reduce((text, [from, to]) => renameColumnIn(text, from, to, context.name), original.definition),
+        ),
       };
       const accepts = original.keys.length > MAX_INDEX_KEYS && !original.isUnique ? ['wide-index'] : undefined;
       const asCopy = (step: Step): Step =>
         step.undo ? { ...step, accepts, whenAlone: step.whenAlone?.map(asCopy) } : step;
       const name = context.freshName(catalog, table, nameParts, 'copy');
-      return { original, name, steps: buildIndex(context, catalog, table, shape, name).map(asCopy) };
+      const steps = buildIndex(context, catalog, table, shape, name).map(asCopy);
+      return { table, original, name, steps, plain: createIndexSql(context, table, { ...shape, name }) };
     });
 }
 

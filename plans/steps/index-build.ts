@@ -7,7 +7,7 @@ import { indexName } from '../../engine/schema/names';
 import { dollarQuote, quoteLiteral } from '../../engine/sql/identifiers';
 import { partitionsOf } from './constraint';
 import { body, type PlanContext } from '../context';
-import type { Step } from '../plan';
+import { WEIGHTS, type Step } from '../plan';
 
 /** More key columns than this are rarely used, in an index that is not unique. */
 export const MAX_INDEX_KEYS = 3;
@@ -15,53 +15,69 @@ export const MAX_INDEX_KEYS = 3;
 export const indexIn = (context: PlanContext, table: Relation, name: string): string =>
   context.qualified({ schema: table.schema, name });
 
-function createIndexSql(context: PlanContext, table: Relation, index: Index, modifiers = '', only = ''): string {
+export function createIndexSql(context: PlanContext, table: Relation, index: Index, modifiers = '', only = ''): string {
   const { sql } = context;
   return sql`CREATE ${index.isUnique ? sql`UNIQUE ` : ''}INDEX ${modifiers}${context.name(index.name)} ON ${only}${context.qualified(table)} ${index.definition}`;
 }
 
+/** A query that gives a row if a failed build has left the index invalid. */
+function findInvalid(context: PlanContext, table: Relation, name: string): string {
+  const { sql } = context;
+  // A comment cannot stand in a literal that names a relation, so the index is then found through its table.
+  const isIt = context.prefix
+    ? sql`indexrelid IN (SELECT oid FROM pg_class WHERE relname = ${quoteLiteral(name)}) AND indrelid = (SELECT typrelid FROM pg_type WHERE oid = pg_typeof(NULL::${context.qualified(table)}))`
+    : sql`indexrelid = to_regclass(${quoteLiteral(indexIn(context, table, name))})`;
+  return sql`SELECT FROM pg_index WHERE ${isIt} AND NOT indisvalid`;
+}
+
+function ifInvalid(context: PlanContext, table: Relation, name: string, actions: readonly string[]): string {
+  const { sql } = context;
+  const test = sql`  IF EXISTS (${findInvalid(context, table, name)}) THEN`;
+  return sql`DO ${dollarQuote(body([sql`BEGIN`, test, ...actions.map((action) => `    ${action};`), sql`  END IF;`, sql`END`]))}`;
+}
+
 /** IF NOT EXISTS accepts the invalid index that a failed build leaves. This step does not. */
 function requireValid(context: PlanContext, table: Relation, name: string): Step {
-  const { sql, version } = context;
-  const index = indexIn(context, table, name);
-  const remedy = version >= 12 ? `Run REINDEX INDEX CONCURRENTLY ${index}` : 'Drop it and build it concurrently';
+  const index = indexIn(context, table, name).slice(context.prefix.length);
+  const remedy =
+    context.version >= 12 ? `Run REINDEX INDEX CONCURRENTLY ${index}` : 'Drop it and build it concurrently';
   const message = `An earlier build left index ${index} invalid. ${remedy}, then retry.`;
-  const block = body([
-    sql`BEGIN`,
-    sql`  IF NOT (SELECT indisvalid FROM pg_index WHERE indexrelid = ${quoteLiteral(index)}::regclass) THEN`,
-    sql`    RAISE EXCEPTION USING MESSAGE = ${quoteLiteral(message)};`,
-    sql`  END IF;`,
-    sql`END`,
-  ]);
-  return { kind: 'scan', label: `verify ${name}`, sql: sql`DO ${dollarQuote(block)}` };
+  const raise = context.sql`RAISE EXCEPTION USING MESSAGE = ${quoteLiteral(message)}`;
+  return {
+    kind: 'scan',
+    label: `verify ${name}`,
+    weight: WEIGHTS.tidies,
+    sql: ifInvalid(context, table, name, [raise]),
+  };
 }
 
 /** `mayExist`: the user expects that the index could be there already, so a valid one must not be dropped. */
 function buildConcurrently(context: PlanContext, table: Relation, index: Index, mayExist: boolean): Step[] {
-  const { sql } = context;
+  const { sql, settings } = context;
   const name = indexIn(context, table, index.name);
   const drop = sql`DROP INDEX CONCURRENTLY IF EXISTS ${name}`;
+  const label = `create ${index.name}`;
+  const comment = 'A failed build leaves an invalid index behind.';
+  const timeout = sql`SET LOCAL lock_timeout = ${quoteLiteral(settings.lockTimeout)}`;
+  const clearing = {
+    sql: ifInvalid(context, table, index.name, [timeout, sql`DROP INDEX ${name}`]),
+    comment,
+    accepts: ['drop-index'],
+  };
+  const resuming = { sql: createIndexSql(context, table, index, sql`CONCURRENTLY IF NOT EXISTS `) };
+  const clear: Step = { kind: 'standalone', label, sql: drop, comment, resumable: clearing, whenAlone: [] };
   const build: Step = {
     kind: 'standalone',
-    label: `create ${index.name}`,
+    label,
     sql: createIndexSql(context, table, index, sql`CONCURRENTLY `),
+    resumable: resuming,
     undo: sql`DROP INDEX IF EXISTS ${name}`,
     undoConcurrently: drop,
   };
-  const guarded = [
-    { ...build, sql: createIndexSql(context, table, index, sql`CONCURRENTLY IF NOT EXISTS `) },
-    requireValid(context, table, index.name),
-  ];
-  if (mayExist) return guarded;
+  const whenAlone = [{ ...build, ...resuming }, requireValid(context, table, index.name)];
   return [
-    {
-      kind: 'standalone',
-      label: build.label,
-      sql: drop,
-      comment: 'A failed build leaves an invalid index behind.',
-      whenAlone: [],
-    },
-    { ...build, whenAlone: guarded },
+    { ...clear, ...(mayExist && clearing) },
+    { ...build, ...(mayExist && resuming), whenAlone },
   ];
 }
 
@@ -89,6 +105,8 @@ function buildPerPartition(
       label,
       sql: onParent(mayExist ? sql`IF NOT EXISTS ` : ''),
       undo: sql`DROP INDEX IF EXISTS ${parent}`,
+      // The partitions' indexes go with it.
+      restore: parts.map(({ partition, name }) => createIndexSql(context, partition, { ...index, name })).join(';\n'),
     },
     ...parts.map(({ partition, name }): Step => ({
       kind: 'brief',
@@ -120,6 +138,7 @@ export function buildIndex(
   const analyze: Step = {
     kind: 'scan',
     label: `analyze ${table.name}`,
+    weight: WEIGHTS.tidies,
     sql: context.sql`ANALYZE ${context.qualified(table)}`,
   };
   return [
@@ -134,6 +153,7 @@ export function dropIndexConcurrently(context: PlanContext, table: Relation, nam
   return {
     kind: 'standalone',
     label: `drop ${name}`,
+    weight: WEIGHTS.scan,
     sql: sql`DROP INDEX CONCURRENTLY IF EXISTS ${indexIn(context, table, name)}`,
     undo: index && createIndexSql(context, table, index),
     undoConcurrently: index && createIndexSql(context, table, index, sql`CONCURRENTLY `),

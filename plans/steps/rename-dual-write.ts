@@ -126,7 +126,7 @@ function checklist(context: PlanContext, { table, from, to, mentions }: ColumnRe
     ],
     rollback: [
       `Before the last step: deploy the old code, then run the down migrations. ${oldName} has every write.`,
-      `After it: its down migration brings ${oldName} back at once, and breaks code that uses ${newName}.`,
+      `After it: its down migration brings back ${oldName} with the stand-in beside it, and rewrites the table under a lock to do so.`,
     ],
     cautions: [
       `Until the last step ${newName} is a stand-in. The constraints of ${oldName} guard it; add new indexes and constraints only afterwards.`,
@@ -134,8 +134,6 @@ function checklist(context: PlanContext, { table, from, to, mentions }: ColumnRe
         'Each unique index exists twice for now. Two upserts that insert the same new key in the same instant can fail on the second one; retry on a unique violation.',
       primaryKeyOf(table)?.columns.includes(from) === true &&
         `${newName} is not the primary key yet, so \`GROUP BY\` on it alone does not cover the other columns.`,
-      table.attachments.some((trigger) => trigger.firesOnUpdate) &&
-        "The backfill fires the table's update triggers for every row, which may touch timestamps or audit logs.",
     ],
     mentions,
   });
@@ -166,45 +164,47 @@ export function renameByDualWrite(context: PlanContext, rename: ColumnRename): P
     events: sql`BEFORE INSERT OR UPDATE`,
     lines: syncLines(context, rename, column, flag),
   });
-  const copies = copyIndexes(context, catalog, table, from, to);
+  const copies = copyIndexes(context, catalog, table, new Map([[from, to]]));
   const definition = `${newName} ${type}${collationOf(context, column.collation)}`;
   const brief = (statement: string, more?: Partial<Step>): Step => ({ kind: 'brief', label, sql: statement, ...more });
 
+  const flagging = flag && sql`SET DEFAULT CASE WHEN set_config(${flag}, 'on', true) = '' THEN NULL::${type} END`;
+  const add = brief(alter(table, sql`ADD COLUMN ${definition}`), {
+    repeatable: alter(table, sql`ADD COLUMN IF NOT EXISTS ${definition}`),
+    undo: alter(table, sql`DROP COLUMN IF EXISTS ${newName}`),
+    accepts: type === 'json' ? ['prefer-jsonb'] : undefined,
+  });
+  const comment = 'Always NULL. It tells the trigger that a write left the column out.';
+  const setUp = [
+    ...(flagging ? [brief(alter(table, sql`ALTER COLUMN ${newName} ${flagging}`), { comment })] : []),
+    ...copyGrants(context, table, from, to),
+    ...trigger.create,
+  ];
+  // A change of type fills the stand-in again without firing a trigger.
+  const refill = alter(
+    table,
+    sql`ALTER COLUMN ${newName} TYPE ${type}${collationOf(context, column.collation)} USING ${oldName}`,
+  );
+  const restore = [add.sql, refill, ...setUp.map((step) => step.sql), ...copies.map(({ plain }) => plain)];
   const contract = [
     ...trigger.drop,
     ...copies.map(({ name }) => brief(sql`DROP INDEX IF EXISTS ${indexIn(context, table, name)}`)),
     brief(alter(table, sql`DROP COLUMN ${newName}`), {
       comment: 'Only the stand-in: the original has every value.',
       accepts: ['drop-column'],
+      undo: restore.join(';\n'),
     }),
     brief(alter(table, sql`RENAME COLUMN ${oldName} TO ${newName}`), {
       accepts: ['rename-column'],
       undo: alter(table, sql`RENAME COLUMN ${newName} TO ${oldName}`),
     }),
   ];
+  const pending = sql`${newName} IS NULL AND ${oldName} IS DISTINCT FROM NULL`;
   return {
     steps: [
-      brief(alter(table, sql`ADD COLUMN ${definition}`), {
-        repeatable: alter(table, sql`ADD COLUMN IF NOT EXISTS ${definition}`),
-        undo: alter(table, sql`DROP COLUMN IF EXISTS ${newName}`),
-        accepts: type === 'json' ? ['prefer-jsonb'] : undefined,
-      }),
-      ...(flag
-        ? [
-            brief(
-              alter(
-                table,
-                sql`ALTER COLUMN ${newName} SET DEFAULT CASE WHEN set_config(${flag}, 'on', true) = '' THEN NULL::${type} END`,
-              ),
-              {
-                comment: 'Always NULL. It tells the trigger that a write left the column out.',
-              },
-            ),
-          ]
-        : []),
-      ...copyGrants(context, table, from, to),
-      ...trigger.create,
-      backfill(context, table, to, oldName, sql`${newName} IS NULL AND ${oldName} IS DISTINCT FROM NULL`),
+      add,
+      ...setUp,
+      backfill(context, { catalog, table, values: new Map([[to, oldName]]), pending }),
       ...buildsOf(copies),
       ...waitingFor(
         `No running code uses ${labelOf(table)}.${from}.`,

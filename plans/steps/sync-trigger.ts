@@ -20,6 +20,10 @@ export interface SyncSpec {
   readonly lines: readonly (string | false)[];
   /** For a function that writes to tables on which the application's role has no rights. */
   readonly runsAsOwner?: boolean;
+  /** Settings that the function keeps as they are when it is created. */
+  readonly pinned?: readonly string[];
+  /** It also fires for a backfill that has switched the table's own triggers off. */
+  readonly firesAlways?: boolean;
   /** Undoing its removal can bring it back, as what it writes to will be there again. */
   readonly isRestorable?: boolean;
 }
@@ -28,7 +32,7 @@ export interface SyncSpec {
 export function syncTrigger(
   context: PlanContext,
   catalog: Catalog,
-  { table, words, label, events, lines, runsAsOwner, isRestorable }: SyncSpec,
+  { table, words, label, events, lines, runsAsOwner, isRestorable, pinned = [], firesAlways }: SyncSpec,
 ): SyncTrigger {
   const { sql } = context;
   const name = context.freshName(catalog, table, words, 'sync');
@@ -40,17 +44,20 @@ export function syncTrigger(
   );
   const on = context.qualified(table);
   const rights = runsAsOwner ? sql` SECURITY DEFINER SET search_path FROM CURRENT` : '';
+  const pins = pinned.map((setting) => sql` SET ${setting} FROM CURRENT`).join('');
+  const always: Step = { kind: 'brief', label, sql: context.alter(table, sql`ENABLE ALWAYS TRIGGER ${trigger}`) };
   const createTrigger = sql`CREATE TRIGGER ${trigger} ${events} ON ${on} FOR EACH ROW EXECUTE ${context.version >= 11 ? sql`FUNCTION` : sql`PROCEDURE`} ${routine}`;
   const plainDrop = sql`DROP TRIGGER IF EXISTS ${trigger} ON ${on}`;
   // DROP TRIGGER starts with the partitions.
   const dropTrigger = table.partitionKey ? lockParentFirst(context, table, plainDrop) : plainDrop;
   const accepts = table.partitionKey && ['lock-table'];
   const dropRoutine = sql`DROP FUNCTION IF EXISTS ${routine}`;
-  const createRoutine = sql`CREATE OR REPLACE FUNCTION ${routine} RETURNS trigger LANGUAGE plpgsql${rights} AS ${dollarQuote(body(lines))}`;
+  const createRoutine = sql`CREATE OR REPLACE FUNCTION ${routine} RETURNS trigger LANGUAGE plpgsql${rights}${pins} AS ${dollarQuote(body(lines))}`;
   return {
     create: [
       { kind: 'brief', label, sql: createRoutine, undo: dropRoutine },
       { kind: 'brief', label, sql: createTrigger, repeatable: `${plainDrop};\n${createTrigger}`, undo: dropTrigger },
+      ...(firesAlways ? [always] : []),
     ],
     drop: [
       { kind: 'brief', label, sql: dropTrigger, undo: isRestorable ? createTrigger : undefined, accepts },

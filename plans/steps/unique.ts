@@ -7,17 +7,10 @@ import { constraintName } from '../../engine/schema/names';
 import { provesNotNull } from '../../engine/schema/proofs';
 import { dropConstraint, leavesOf } from './constraint';
 import type { PlanContext } from '../context';
-import { buildIndex } from './index-build';
+import { buildIndex, createIndexSql } from './index-build';
 import { notNull } from './not-null';
 import { lockParentFirst } from './parent-first';
-import type { Step } from '../plan';
-
-export interface UniqueOptions {
-  /** Steps that retire what the key replaces. They run in the transaction that adds it. */
-  readonly retire?: readonly Step[];
-  /** Names that are still in use while the index is built. */
-  readonly busyNames?: readonly string[];
-}
+import { WEIGHTS, type Step } from '../plan';
 
 export function adoptIndex(
   context: PlanContext,
@@ -32,6 +25,7 @@ export function adoptIndex(
   return {
     kind: 'brief',
     label: `add ${name}`,
+    weight: WEIGHTS.scan,
     sql: context.alter(
       table,
       sql`ADD CONSTRAINT ${context.name(name)} ${keyword} USING INDEX ${context.name(index)}${timing}`,
@@ -60,23 +54,21 @@ function inParallel(sequences: readonly (readonly Step[])[]): Step[] {
   return Array.from({ length }, (_, position) => sequences.flatMap((steps) => steps[position] ?? [])).flat();
 }
 
-export function uniqueViaIndex(
-  context: PlanContext,
-  catalog: Catalog,
-  table: Relation,
-  spec: ConstraintSpec,
-  options: UniqueOptions = {},
-): Step[] {
+export function uniqueViaIndex(context: PlanContext, catalog: Catalog, table: Relation, spec: ConstraintSpec): Step[] {
   const shape = spec.index;
   if (shape?.method !== 'btree')
     throw new UserError('Only a plain B-tree index can be built first and turned into the constraint.');
   const name = constraintName(catalog, table, spec);
   const parts = leavesOf(catalog, table).map((leaf) => {
     const own = leaf === table ? name : constraintName(catalog, leaf, { ...spec, name: undefined });
-    const index = options.busyNames?.includes(own) ? context.freshName(catalog, leaf, shape.nameParts, 'new') : own;
+    const index = context.isFreedFor(leaf, own) ? context.freshName(catalog, leaf, shape.nameParts, 'new') : own;
     return {
       build: buildIndex(context, catalog, leaf, shape, index),
-      adopt: adoptIndex(context, leaf, spec, own, index),
+      // Dropping the constraint drops its index.
+      adopt: {
+        ...adoptIndex(context, leaf, spec, own, index),
+        restore: createIndexSql(context, leaf, { ...shape, name: index }),
+      },
     };
   });
   const required = spec.kind === 'primary-key' ? requireKeyColumns(context, catalog, table, spec.columns) : [];
@@ -106,7 +98,6 @@ export function uniqueViaIndex(
     ...parts.flatMap(({ build }) => build),
     ...required.slice(firstScan),
     ...(table.partitionKey ? [lock] : []),
-    ...(options.retire ?? []),
     ...parts.map(({ adopt }) => adopt),
     ...(table.partitionKey ? [onParent] : []),
   ];

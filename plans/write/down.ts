@@ -1,103 +1,189 @@
-// Keeps the user's down migration true once a statement has become several migrations.
+// Shares out the user's down migration, so that each of the new migrations undoes just what it did.
+import { readStatements, wholeFile, type Statement } from '../../engine/changes/statements';
 import { groupBy } from '../../engine/collections';
-import type { Change } from '../../engine/changes/change';
-import type { Statement } from '../../engine/changes/statements';
-import type { Operation } from '../../engine/locks/operation';
 import type { FileChange } from '../../engine/files/file-system';
+import { simulate } from '../../engine/locks/simulate';
 import type { Analysis } from '../../engine/project/history';
-import type { Block, Style } from '../../engine/runners/runner';
-import { constraintName, indexName } from '../../engine/schema/names';
-import { clausesOf, withClauses } from '../written';
-import { type Entry, type Planned } from '../schedule/schedule';
-
-function undoes(down: Change, { change: up, catalog, table }: Operation): boolean {
-  if (up.kind === 'create-table') return down.kind === 'drop-relation' && down.table.name === up.table.name;
-  if (!table) return false;
-  if (up.kind === 'drop-index') return down.kind === 'create-index' && down.name === up.index.name;
-  if (up.kind === 'create-index')
-    return down.kind === 'drop-index' && down.index.name === (up.name ?? indexName(catalog, table, up.shape));
-  if (up.kind === 'rename-relation') return down.kind === 'rename-relation' && down.to.name === table.name;
-  if (!('table' in down) || down.table?.name !== table.name) return false;
-  switch (up.kind) {
-    case 'add-constraint':
-      return down.kind === 'drop-constraint' && down.name === constraintName(catalog, table, up.constraint);
-    case 'drop-constraint':
-      return (
-        down.kind === 'add-constraint' && constraintName(catalog, { ...table, schema: '' }, down.constraint) === up.name
-      );
-    case 'add-column':
-      return down.kind === 'drop-column' && down.column === up.column.name;
-    case 'drop-column':
-      return down.kind === 'add-column' && down.column.name === up.column;
-    case 'set-not-null':
-      return down.kind === 'drop-not-null' && down.column === up.column;
-    case 'alter-type':
-      return down.kind === 'alter-type' && down.column === up.column;
-    case 'rename-column':
-      return down.kind === 'rename-column' && down.to === up.column;
-    case 'attach-partition':
-    case 'detach-partition':
-      return 'partition' in down && down.kind !== up.kind && down.partition.name === up.partition.name;
-    case 'drop-relation':
-      return down.kind === 'create-table';
-    default:
-      return false;
-  }
-}
+import type { Block, Line } from '../../engine/runners/runner';
+import { dependsOn } from '../prove/dependencies';
+import { footprintOf } from '../prove/footprint';
+import { isScaffolding, unitsOf, type Unit } from '../prove/units';
+import type { Entry } from '../schedule/schedule';
+import type { Planned } from '../schedule/expand';
+import { assignmentsOf, switchSettings } from '../settings';
+import { withClauses } from '../written';
+import { downOf, undoesLoosely, undoOf, type Drafting } from './drafts';
+import { actsOf, pairUp } from './subjects';
 
 /**
- * Each later migration undoes its own steps. So the user's down loses what undid the original
- * statement, and gains the undo of the steps that took its place.
+ * `concurrent` says the user's DROP INDEX or CREATE INDEX again with CONCURRENTLY, and `verbatim` moves those too as
+ * they are. `whole` leaves the down untouched, to undo all the migrations at once.
  */
-export function reviseDown(
-  { history, source, simulation }: Analysis,
-  entries: readonly Entry[],
-  planned: readonly Planned[],
-  isInFirst: (entry: Entry) => boolean,
-  style: Style,
-): FileChange[] {
-  const down = history.source(source.migration, 'down');
-  const script = history.runner.read(down, simulation.catalog);
-  const { statements } = script;
-  const stepsOf = groupBy(entries, (entry) => entry.planned);
-  const spread = planned.filter((item) => {
-    const isMatched = statements.some(({ parsed }) =>
-      parsed.changes.some((change) => item.fix.replaces.some((operation) => undoes(change, operation))),
-    );
-    const isHeld = item.plan.steps.some((step) => step.waitsFor);
-    return isHeld || !isMatched || stepsOf.get(item)?.some((entry) => entry.step.undo && !isInFirst(entry));
-  });
-  const undone = spread
-    .filter(({ plan }) => plan.steps.some((step) => step.undo ?? step.waitsFor))
-    .flatMap(({ fix }) => fix.replaces);
-  const isStale = (change: Change) => undone.some((operation) => undoes(change, operation));
+export const DOWN_MODES = ['concurrent', 'verbatim', 'whole'] as const;
+export type DownMode = (typeof DOWN_MODES)[number];
 
-  const replaced = new Map<Statement, Block[]>();
-  for (const statement of statements) {
-    const { parsed } = statement;
-    const stale = parsed.changes.filter(isStale);
-    if (!stale.length) continue;
-    const kept = clausesOf(parsed).filter((clause) => !stale.some((change) => change.clause === clause));
-    const isPartial = stale.length < parsed.changes.length && parsed.changes[0]?.kind === 'drop-index';
-    const sql = kept.length
-      ? withClauses(parsed, kept)
-      : isPartial
-        ? parsed.text.replace(/^(drop\s+index)(?:\s+if\s+exists)?/i, `$1 ${style.keywords('IF EXISTS')}`)
-        : undefined;
-    replaced.set(statement, sql === undefined ? [] : [[{ sql }]]);
+export class Downs {
+  private readonly units: readonly Unit[];
+  /** The entry whose place in the order of undoing each unit takes. Without one, it stays where it is. */
+  private readonly places = new Map<Unit, Entry>();
+  /** Units that a step's own undo says just as well. */
+  private readonly superseded = new Set<Unit>();
+  /** Entries whose own undo the user's down says instead. */
+  private readonly spokenFor = new Set<Entry>();
+
+  /** `files[0]` is what the fixed migration itself holds. */
+  constructor(
+    private readonly up: Analysis,
+    private readonly down: Analysis,
+    private readonly files: readonly (readonly Entry[])[],
+    planned: readonly Planned[],
+    private readonly drafting: Drafting,
+    private readonly mode: DownMode,
+  ) {
+    this.units = unitsOf(down.simulation).filter(({ statement }) => !isScaffolding(statement));
+    if (mode === 'whole') return;
+    for (const [unit, undone] of pairUp(unitsOf(up.simulation), this.units)) {
+      const plan = planned.find(({ fix }) => fix.replaces.some((operation) => undone.operations.includes(operation)));
+      if (plan) this.placeInPlan(unit, plan);
+      else
+        this.place(
+          unit,
+          files.flat().find((entry) => !entry.planned && entry.units.includes(undone)),
+        );
+    }
+    this.keepOrder();
   }
-  const undos = entries
-    .filter((entry) => entry.planned && spread.includes(entry.planned) && isInFirst(entry))
-    .flatMap(({ step }) => step.undo ?? [])
-    .reverse()
-    .map((sql) => [{ sql }]);
-  const first = statements.find(
-    ({ parsed }) => parsed.changes[0]?.kind !== 'transaction' && parsed.changes[0]?.kind !== 'set',
-  );
-  if (first && undos.length)
-    replaced.set(first, [...undos, ...(replaced.get(first) ?? [[{ sql: first.parsed.text }]])]);
-  // Some runners reject a down migration without a statement.
-  if (first && statements.every((statement) => replaced.get(statement)?.length === 0))
-    replaced.set(first, [[{ sql: style.keywords('SELECT 1') }]]);
-  return replaced.size ? history.runner.revise(down, script, { replaced, autocommitted: new Set() }, style) : [];
+
+  blocksOf(file: number): Block[] {
+    const entries = this.files[file] ?? [];
+    if (this.mode === 'whole')
+      return downOf(entries, [], this.drafting, `The down migration of ${this.up.source.migration.name} undoes this.`);
+    // The user's statements keep their order, so they all go where the last of the entries they undo would.
+    const moved = this.units.filter((unit) => this.fileOf(unit) === file && !this.superseded.has(unit));
+    const last = entries.findLast((entry) => moved.some((unit) => this.places.get(unit) === entry));
+    const isLoosely = undoesLoosely(entries, this.drafting.runner);
+    const lines = entries
+      .toReversed()
+      .flatMap((entry) => [
+        ...(entry === last ? this.linesOf(moved, isLoosely) : []),
+        ...this.ownUndo(entry, isLoosely),
+      ]);
+    return downOf(entries, lines, this.drafting);
+  }
+
+  /** The changes to the down of the fixed migration itself. */
+  revision(): FileChange[] {
+    const { history, source, simulation } = this.down;
+    const { style } = this.drafting;
+    const replaced = new Map<Statement, Block[]>();
+    const isLeaving = (unit: Unit) => this.fileOf(unit) > 0 || this.superseded.has(unit);
+    for (const [statement, units] of groupBy(this.units, (unit) => unit.statement)) {
+      const staying = units.filter((unit) => !isLeaving(unit));
+      if (staying.length < units.length)
+        replaced.set(
+          statement,
+          this.statementsOf(staying).map((line) => [line]),
+        );
+    }
+    const entries = this.mode === 'whole' ? [] : (this.files[0] ?? []);
+    const undos = entries
+      .toReversed()
+      .flatMap((entry) => this.ownUndo(entry, false))
+      .map((line) => [line]);
+    const first = this.units[0]?.statement;
+    if (!first) return [];
+    const origin = { statement: first, source, script: simulation.script };
+    if (undos.length)
+      replaced.set(first, [...undos, ...(replaced.get(first) ?? [[{ sql: first.parsed.text, origin }]])]);
+    // Some runners reject a down migration without a statement.
+    if (this.units.every(({ statement }) => replaced.get(statement)?.length === 0))
+      replaced.set(first, [[{ sql: style.keywords('SELECT 1') }]]);
+    return replaced.size
+      ? history.runner.revise(source, simulation.script, { replaced, autocommitted: new Set() }, style)
+      : [];
+  }
+
+  private place(unit: Unit, entry: Entry | undefined): void {
+    if (entry) this.places.set(unit, entry);
+  }
+
+  private fileOf(unit: Unit): number {
+    const entry = this.places.get(unit);
+    return entry ? this.files.findIndex((entries) => entries.includes(entry)) : 0;
+  }
+
+  private placeInPlan(unit: Unit, planned: Planned): void {
+    const entries = this.files.flat().filter((entry) => entry.planned === planned);
+    const [act] = actsOf(unit);
+    const saysSame = ({ step }: Entry) =>
+      this.actsIn(step.undo, unit).some(({ subject, verb }) => subject === act?.subject && verb === act.verb);
+    const twin = entries.find(({ step }) => step.takesDown) ?? entries.findLast(saysSame);
+    const isConcurrent =
+      twin?.step.undoConcurrently !== undefined &&
+      this.mode === 'concurrent' &&
+      unit.statement.parsed.changes.length === 1;
+    // A held step brings its own undo when it is promoted.
+    const isHeld = !twin && planned.plan.steps.some(({ waitsFor }) => waitsFor);
+    if (isHeld || (isConcurrent && !this.files[0]?.includes(twin))) this.superseded.add(unit);
+    else if (twin) this.spokenFor.add(twin);
+    this.place(unit, twin ?? (act?.subject.startsWith('rows ') || entries.length === 1 ? entries[0] : undefined));
+  }
+
+  private actsIn(sql: string | undefined, { before }: Unit) {
+    if (!sql) return [];
+    const statements = readStatements(wholeFile(sql), { start: 0, end: sql.length }, () => 0);
+    return unitsOf(simulate({ statements, transaction: 'file', problems: [] }, before, this.up.history.target)).flatMap(
+      actsOf,
+    );
+  }
+
+  /** Later migrations are undone first, so what a moved statement depends on has to move with it. */
+  private keepOrder(): void {
+    for (const [position, unit] of [...this.units.entries()].reverse()) {
+      for (const later of this.units.slice(position + 1)) {
+        const isNeeded = this.fileOf(later) > this.fileOf(unit) && dependsOn(footprintOf(later), footprintOf(unit));
+        if (isNeeded && !this.superseded.has(unit) && !this.superseded.has(later))
+          this.place(unit, this.places.get(later));
+      }
+    }
+  }
+
+  private ownUndo(entry: Entry, isLoosely: boolean): Line[] {
+    const { step, planned } = entry;
+    const own = this.files.find((entries) => entries.includes(entry));
+    const isWhole = this.files.every(
+      (entries) => entries === own || !entries.some((other) => other.planned === planned),
+    );
+    const rest = this.spokenFor.has(entry) ? { ...step, undo: undefined, undoConcurrently: undefined } : step;
+    return undoOf(rest, isLoosely, !isWhole);
+  }
+
+  private linesOf(units: readonly Unit[], isLoosely: boolean): Line[] {
+    const [first] = units;
+    const settings = assignmentsOf(this.down.simulation, first?.settings ?? new Map());
+    const lines = switchSettings(this.drafting.style, new Map(), settings, isLoosely ? '' : 'LOCAL ').map((sql) => ({
+      sql,
+    }));
+    return [...lines, ...this.statementsOf(units, true)];
+  }
+
+  private statementsOf(units: readonly Unit[], takesComments = false): Line[] {
+    const { history, source, simulation } = this.down;
+    const { script } = simulation;
+    return [...groupBy(units, ({ statement }) => statement)].map(([statement, own]) => {
+      const { parsed } = statement;
+      const isWhole = this.units.every((unit) => unit.statement !== statement || own.includes(unit));
+      const previous = script.statements[script.statements.indexOf(statement) - 1];
+      return {
+        ...(takesComments && isWhole && history.runner.commentsOf(statement, previous, source, script)),
+        sql: isWhole
+          ? parsed.text
+          : withClauses(
+              parsed,
+              own.flatMap(({ clause }) => clause ?? []),
+            ),
+        origin: { statement, source, script },
+      };
+    });
+  }
 }

@@ -1,64 +1,43 @@
 // What the fixed migration itself becomes: its statements in slot 0, behind a lock_timeout.
-import { groupBy } from '../../engine/collections';
 import type { Statement } from '../../engine/changes/statements';
+import { groupBy } from '../../engine/collections';
+import type { Operation } from '../../engine/locks/operation';
 import type { Analysis } from '../../engine/project/history';
 import { sqlComment } from '../../engine/runners/comments';
 import type { Block, Line, Revision, Style } from '../../engine/runners/runner';
-import { type Entry, type Schedule } from '../schedule/schedule';
-import { lineOf, lockTimeoutLine, needsTimeout } from '../schedule/slots';
+import type { Entry, Schedule } from '../schedule/schedule';
+import { inTransactions } from '../schedule/slots';
+import { lineOf, lockTimeoutLine, needsTimeout } from './drafts';
 
-/** Outside a transaction, brief steps that follow one another still have to commit together. */
-function looseBlocks(entries: readonly Entry[], timeout: Line | undefined): Block[] {
-  const runs: Entry[][] = [];
-  for (const entry of entries) {
-    const run = runs.at(-1);
-    if (entry.step.kind === 'brief' && run?.[0]?.step.kind === 'brief') run.push(entry);
-    else runs.push([entry]);
-  }
-  return runs.map((run) => [
-    ...(timeout && run.some(({ step }) => needsTimeout(step)) ? [timeout] : []),
-    ...run.map((entry) =>
-      lineOf(
-        entry,
-        entries.some(({ step }) => step.kind !== 'brief'),
-      ),
-    ),
-  ]);
-}
+const WAITING: Block = [{ sql: '', comments: [sqlComment('This step waits in the holding folder.')] }];
 
 export function reviseInPlace(
-  { history, simulation }: Analysis,
-  { entries, held, operationsOf }: Schedule,
+  analysis: Analysis,
+  { entries, held }: Schedule,
   style: Style,
   setsTimeouts: boolean,
 ): Revision {
+  const { simulation, history } = analysis;
   const { runner, settings } = history;
-  const staying = groupBy(
-    entries.filter(({ slot }) => slot === 0),
-    ({ statement }) => statement,
-  );
-  const timeout = setsTimeouts && !settings.roleTimeouts.lock ? lockTimeoutLine(style, settings.steps) : undefined;
+  const operationsOf = groupBy(simulation.operations, ({ site }) => site.statement);
+  const entriesOf = groupBy(entries, ({ statement }) => statement);
   // A session's timeout would also cut short a concurrent build that waits for old transactions.
   const usesSession =
     runner.looseTimeouts === 'session' && !entries.some(({ slot, step }) => slot === 0 && step.kind === 'standalone');
-  const covered = new Set<number | 'session'>();
+  const timeouts = new Timeouts(setsTimeouts && !settings.roleTimeouts.lock, usesSession);
   const replaced = new Map<Statement, readonly Block[]>();
   const autocommitted = new Set<Statement>();
 
   for (const statement of simulation.script.statements) {
-    const own = staying.get(statement) ?? [];
+    const own = entriesOf.get(statement)?.filter(({ slot }) => slot === 0) ?? [];
     const [operation] = operationsOf.get(statement) ?? [];
     const isUntouched = own.length === 1 && own[0]?.step.sql === statement.parsed.text && !own[0].planned;
-    const scope = operation?.inTransaction ? operation.transaction : usesSession ? 'session' : undefined;
-    const isCovered =
-      operation?.hasLockTimeout === true || covered.has('session') || (scope !== undefined && covered.has(scope));
-    const isSkipped = scope === undefined && isUntouched && runner.looseTimeouts === 'none';
-    const guard =
-      timeout && !isCovered && !isSkipped && own.some(({ step }) => needsTimeout(step)) ? timeout : undefined;
+    const isOutOfReach = isUntouched && runner.looseTimeouts === 'none' && !operation?.inTransaction;
+    const guard = !isOutOfReach && timeouts.isDue(operation, own) ? lockTimeoutLine(style, settings.steps) : undefined;
     if (isUntouched && !guard) continue;
-    if (guard && scope !== undefined) covered.add(scope);
 
-    if (operation?.inTransaction)
+    if (held.length && !entriesOf.has(statement)) replaced.set(statement, [WAITING]);
+    else if (operation?.inTransaction ?? !own.length)
       replaced.set(
         statement,
         [...(guard ? [guard] : []), ...own.map((entry) => lineOf(entry))].map((line) => [line]),
@@ -68,9 +47,50 @@ export function reviseInPlace(
       const once = guard && usesSession ? [[lockTimeoutLine(style, settings.steps, '')]] : [];
       replaced.set(statement, [...once, ...looseBlocks(own, usesSession ? undefined : guard)]);
     }
-    const isHeldWhole = !entries.some((entry) => entry.statement === statement) && held.length > 0 && !own.length;
-    if (isHeldWhole)
-      replaced.set(statement, [[{ sql: '', comments: [sqlComment('This step waits in the holding folder.')] }]]);
   }
+  for (const statement of emptyTransactions(simulation.script.statements, replaced)) replaced.set(statement, []);
   return { replaced, autocommitted };
+}
+
+/** Tells which statements need a lock_timeout before them: one for each transaction, or for the whole session. */
+class Timeouts {
+  private readonly covered = new Set<number | 'session'>();
+
+  constructor(
+    private readonly areWanted: boolean,
+    private readonly usesSession: boolean,
+  ) {}
+
+  isDue(operation: Operation | undefined, entries: readonly Entry[]): boolean {
+    const loose = this.usesSession ? 'session' : undefined;
+    const scope = operation?.inTransaction ? operation.transaction : loose;
+    const isCovered =
+      operation?.hasLockTimeout === true ||
+      this.covered.has('session') ||
+      (scope !== undefined && this.covered.has(scope));
+    if (!this.areWanted || isCovered || !entries.some(({ step }) => needsTimeout(step))) return false;
+    if (scope !== undefined) this.covered.add(scope);
+    return true;
+  }
+}
+
+/** Outside a transaction, brief steps that follow one another still have to commit together. */
+function looseBlocks(entries: readonly Entry[], timeout: Line | undefined): Block[] {
+  const commitsAlongTheWay = entries.some(({ step }) => step.kind !== 'brief');
+  return inTransactions(entries).map((run) => [
+    ...(timeout && run.some(({ step }) => needsTimeout(step)) ? [timeout] : []),
+    ...run.map((entry) => lineOf(entry, commitsAlongTheWay)),
+  ]);
+}
+
+/** Each BEGIN and COMMIT of the user's between which nothing is left. */
+function emptyTransactions(statements: readonly Statement[], replaced: Revision['replaced']): Statement[] {
+  const left = statements.filter((statement) => replaced.get(statement)?.length !== 0);
+  const does = (statement: Statement | undefined, action: string) =>
+    statement?.parsed.changes.some((change) => change.kind === 'transaction' && change.action === action) === true;
+  return left.flatMap((begin, position) => {
+    const commit = left[position + 1];
+    const wasEmpty = statements[statements.indexOf(begin) + 1] === commit;
+    return commit && does(begin, 'begin') && does(commit, 'commit') && !wasEmpty ? [begin, commit] : [];
+  });
 }

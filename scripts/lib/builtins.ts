@@ -16,6 +16,7 @@ const QUERIES = {
   reservedWords: `SELECT word FROM pg_get_keywords() WHERE catcode <> 'U'`,
   volatileFunctions: `SELECT proname FROM pg_proc WHERE ${CALLABLE} AND provolatile = 'v'`,
   steadyFunctions: `SELECT proname FROM pg_proc WHERE ${CALLABLE} GROUP BY 1 HAVING bool_and(provolatile <> 'v')`,
+  mutableFunctions: `SELECT proname FROM pg_proc WHERE ${CALLABLE} GROUP BY 1 HAVING bool_and(provolatile <> 'i')`,
   types: `SELECT typname FROM pg_type WHERE typtype IN ('b', 'r', 'm') AND typcategory <> 'A'`,
   stringTypes: `SELECT typname FROM pg_type WHERE typtype = 'b' AND typcategory = 'S'`,
   binaryCasts: casts(`castmethod = 'b'`),

@@ -54,7 +54,7 @@ try {
   for (const statement of STATEMENTS) {
     const project = sqlProject(SCHEMA, `${statement};\n`, { pgVersion: VERSION });
     const original = await longestStallMs(server.port, admin, project);
-    project.fixAll(MIGRATION);
+    project.fixAll(MIGRATION, { choosing: ['unbatched-write'] });
     const fixed = await longestStallMs(server.port, admin, project);
     console.log(
       `| \`${statement}\` | ${original.toFixed(0)} ms | ${fixed.toFixed(0)} ms | ${(original / fixed).toFixed(0)}× |`,

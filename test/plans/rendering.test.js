@@ -7,9 +7,9 @@ import { PARTITIONS, SCHEMA } from '../support/schema';
 
 const NOT_NULL = 'ALTER TABLE users ALTER name SET NOT NULL;\n';
 
-function fixed(sql, history = SCHEMA, overrides = {}) {
+function fixed(sql, history = SCHEMA, overrides = {}, choosing = []) {
   const project = sqlProject(history, sql, overrides);
-  const { declined } = project.fixAll(MIGRATION);
+  const { declined } = project.fixAll(MIGRATION, { choosing });
   const files = project.all();
   delete files[HISTORY];
   return { project, declined, files, texts: Object.values(files) };
@@ -93,7 +93,7 @@ test('where the runner needs a setting that Lockstep cannot edit, the fix names 
 });
 
 test('a batched update is declined for a table without a key', () => {
-  const { declined, texts } = fixed('UPDATE logs SET n = 1;', 'CREATE TABLE logs (n int);');
+  const { declined, texts } = fixed('UPDATE logs SET n = 1;', 'CREATE TABLE logs (n int);', {}, ['unbatched-write']);
   expect([declined, texts]).toEqual([[expect.stringContaining('key')], ['UPDATE logs SET n = 1;']]);
 });
 

@@ -28,7 +28,7 @@ function projectFor({ history = '', up, down = 'SELECT 1;' }, pgVersion) {
 
 function fixed(example, pgVersion) {
   const project = projectFor(example, pgVersion);
-  expect(project.fixAll(UP).declined).toEqual([]);
+  expect(project.fixAll(UP, { choosing: example.choosing }).declined).toEqual([]);
   return project;
 }
 

@@ -1,0 +1,138 @@
+// One set of fixes on its way through planning, scheduling, writing and the prover.
+import path from 'node:path';
+import { UserError } from '../../engine/errors';
+import type { FileChange } from '../../engine/files/file-system';
+import type { Simulation } from '../../engine/locks/operation';
+import { simulate } from '../../engine/locks/simulate';
+import type { Analysis } from '../../engine/project/history';
+import { PlanContext, type PlanOptions } from '../context';
+import type { Fix } from '../plan';
+import { prove as proveFully, type Prover } from '../prove';
+import { namesKnownTo } from '../prove/failures';
+import { harmOfRollback } from '../prove/rollback';
+import { runOf } from '../prove/units';
+import type { Planned } from '../schedule/expand';
+import { DOWN_MODES } from '../write/down';
+import type { Finished } from '../write/finish';
+import { holdingFolder } from '../write/held';
+import { Rendering } from '../write/render';
+
+export interface Rewrite {
+  readonly changes: readonly FileChange[];
+  /** Sentences that the user must see before any file changes. */
+  readonly caveats: readonly string[];
+}
+
+export interface FixOptions extends PlanOptions {
+  /** Stands in for the prover, so that a test can show what it keeps out. */
+  readonly prove?: Prover;
+}
+
+/** Throws a UserError that says why, if the fixes cannot be made safely together. */
+export function rewrite(analysis: Analysis, fixes: readonly Fix[], options: FixOptions): Rewrite {
+  const { prove = proveFully, isChosen = false, now = new Date() } = options;
+  const context = contextFor(analysis, fixes, options);
+  const planned = fixes.map((fix) => plan(analysis, fix, context));
+  const { changes, analyses, harm } = withSoundDowns(analysis, new Rendering(analysis, planned, context.style, now));
+  if (!changes.length) return { changes, caveats: [] };
+
+  const held = changes.flatMap((change) =>
+    change.kind === 'create' &&
+    path.dirname(change.path) === holdingFolder(analysis.history) &&
+    change.path.endsWith('.sql')
+      ? [change.text]
+      : [],
+  );
+  const proof = prove({ original: analysis, fixes, rewritten: inTurn(analysis, analyses), held });
+  const doubts = [
+    ...(proof.doubts ?? []),
+    ...(harm
+      ? [
+          `The new migrations can only be rolled back together with this one, whose down undoes them all: otherwise ${harm}.`,
+        ]
+      : []),
+  ];
+  if (doubts.length && !isChosen)
+    throw new UserError(
+      `${doubts[0] ?? ''} To accept that, choose this fix by itself, or name its rule with \`--rule\`.`,
+    );
+  const caveats = [...doubts, ...(proof.caveats ?? []), ...planned.flatMap((item) => item.plan.caveats ?? [])];
+  return { changes, caveats: [...new Set(caveats)] };
+}
+
+function contextFor(
+  { history, source, simulation }: Analysis,
+  fixes: readonly Fix[],
+  options: PlanOptions,
+): PlanContext {
+  const replaced = fixes.flatMap((fix) => fix.replaces);
+  const samples = replaced.length ? replaced : simulation.operations.filter(({ blocks }) => blocks.length > 0);
+  const sql = [...new Set(samples.map(({ site }) => site.parsed.text))].join('\n');
+  return new PlanContext(history, { sql, file: source.text }, simulation, options, new Set(replaced));
+}
+
+function plan({ source, simulation }: Analysis, fix: Fix, context: PlanContext): Planned {
+  if (source.direction === 'down')
+    throw new UserError('A down migration cannot be split into later steps. Write them by hand.');
+  if (simulation.problems.some(({ kind, message }) => kind === 'syntax' && message.startsWith('unterminated')))
+    throw new UserError('A quote or comment is left open, so it is unclear where statements end. Close it first.');
+  const covered = new Set(fix.replaces);
+  const isPartOfBlock = fix.replaces.some(
+    ({ site }) =>
+      site.isNested &&
+      simulation.operations.some((other) => other.site.statement === site.statement && !covered.has(other)),
+  );
+  if (isPartOfBlock)
+    throw new UserError(
+      'This runs inside a DO block or a function, where its steps cannot commit one by one. Move it out first.',
+    );
+  const made = fix.plan(context);
+  if (context.prefix && made.steps.some(({ sql }) => sql.includes(`'${context.prefix}`)))
+    throw new UserError(
+      `The steps name a sequence in a string, where ${context.prefix} cannot stand. Write them by hand.`,
+    );
+  return { fix, plan: made };
+}
+
+/** The files with the first way of sharing out the down that can be rolled back step by step. */
+function withSoundDowns(original: Analysis, rendering: Rendering): Finished & { harm?: string } {
+  const { before, simulation } = original;
+  const statementsOf = ({ script }: Simulation) => script.statements.map(({ parsed }) => parsed);
+  const bothWays = (up: Analysis, down = up.history.analyse(up.source.migration, 'down')) => ({
+    up: statementsOf(up.simulation),
+    down: statementsOf(down.simulation),
+  });
+  let harm: string | undefined;
+  for (const mode of DOWN_MODES) {
+    let finished: Finished;
+    try {
+      finished = rendering.write(mode);
+    } catch (error) {
+      if (!(error instanceof UserError) || mode === 'whole') throw error;
+      harm ??= `the down could not be rewritten (${error.message.replace(/\.$/, '')})`;
+      continue;
+    }
+    const runs = [simulation, ...finished.analyses.map((analysis) => analysis.simulation)].map((own) =>
+      runOf(before, [own]),
+    );
+    const files = finished.analyses.map((analysis) => bothWays(analysis));
+    const own = harmOfRollback(before, bothWays(original, rendering.down), files, namesKnownTo(...runs));
+    if (!own) return finished;
+    harm ??= own;
+    if (mode === 'whole') return { ...finished, harm };
+  }
+  throw new Error('No way of writing the down migrations was tried.');
+}
+
+/** The rewritten migrations one after another, without any that stand between them and have been shown not to matter. */
+function inTurn({ before, history }: Analysis, analyses: readonly Analysis[]): Simulation[] {
+  const simulations: Simulation[] = [];
+  for (const { simulation, before: own } of analyses) {
+    const previous = simulations.at(-1);
+    const catalog = previous?.catalog ?? before;
+    simulations.push(
+      own === catalog ? simulation : simulate(simulation.script, catalog, history.target, previous?.open),
+    );
+  }
+  return simulations;
+}

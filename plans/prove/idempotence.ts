@@ -1,0 +1,34 @@
+// Whether a write that reaches a row a second time leaves it as the first time did.
+import type { Node } from '@pgsql/types';
+import type { Catalog } from '../../engine/schema/catalog';
+import type { Routine } from '../../engine/schema/model';
+import { volatileCallIn } from '../../engine/schema/volatility';
+import { as, columnOf, columnsIn, conjuncts, each } from '../../engine/sql/ast';
+import { Reach } from './reach';
+
+/** The columns that a condition requires to be NULL. */
+export const nullColumnsOf = (condition: Node | undefined): string[] =>
+  each(conjuncts(condition), 'NullTest').flatMap(({ arg, nulltesttype }) =>
+    nulltesttype === 'IS_NULL' ? (columnOf(arg) ?? []) : [],
+  );
+
+/** `skipsFilled`: the write is going to leave out the rows in which its columns have a value. */
+export function isIdempotent(catalog: Catalog, node: Node, skipsFilled = false): boolean {
+  const { writes, routines, unseen } = new Reach(catalog, node);
+  if (!writes.length) return !unseen && !volatileCallIn(catalog, node);
+  // A deleted row is not met again.
+  if ('DeleteStmt' in node) return true;
+  const update = as(node, 'UpdateStmt');
+  if (!update || unseen || writes.length > 1 || [...routines].some(counts)) return false;
+  const assignments = each(update.targetList, 'ResTarget');
+  const changed = assignments.map(({ name = '' }) => name);
+  if (skipsFilled || changed.every((column) => nullColumnsOf(update.whereClause).includes(column))) return true;
+  return (
+    !columnsIn(assignments).some((column) => changed.includes(column)) &&
+    !assignments.some(({ val }) => volatileCallIn(catalog, val))
+  );
+}
+
+/** A trigger that works out a column from its own earlier value, as a version counter does. */
+const counts = ({ body }: Routine) =>
+  /\bnew\.("?\w+"?)\s*:?=[^;]*\b(?:new|old)\.\1(?!\w)[^;]*[-+*|]|\bnextval\b/i.test(body);

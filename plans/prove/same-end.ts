@@ -1,0 +1,86 @@
+// Same end: with held steps promoted, the catalog equals the original's.
+import { UserError } from '../../engine/errors';
+import type { Catalog } from '../../engine/schema/catalog';
+import { labelOf, named, type Relation } from '../../engine/schema/model';
+import { mentionsName } from '../mentions';
+import type { Comparison, Remarks } from './comparison';
+import { differences, requiredBy } from './facts';
+import { commitsOf } from './units';
+
+/** A row taken apart by position, which another column or another order would break. */
+const WHOLE_ROW = /\b(?:new|old)\s*\.\s*\*|\(\s*(?:new|old)\s*\)\s*\.\s*\*/i;
+
+export function proveSameEnd(comparison: Comparison): Remarks {
+  const { original, fixed } = comparison;
+  const isIntended = intendedBy(comparison);
+  const [subject, fate] =
+    differences(original.start, original.end, fixed.end).find(([name]) => !isIntended(name)) ?? [];
+  if (subject)
+    throw new UserError(
+      `The steps would not end where the original does: ${subject} would ${fate ?? ''}. Write the steps by hand, or run the original at a quiet time.`,
+    );
+  declineIfTakenByPosition(comparison);
+  return { caveats: fixed.end.changedFrom(original.start).flatMap((table) => reordering(comparison, table) ?? []) };
+}
+
+/** A choice that changes the meaning may change the tables it is about. */
+function intendedBy({ replaced, fixed, version }: Comparison): (subject: string) => boolean {
+  const tables = [...replaced]
+    .filter(([, fix]) => fix.changesSchema)
+    .flatMap(([{ operations }]) =>
+      operations.flatMap(({ change }) => ('table' in change ? (change.table?.name ?? []) : [])),
+    );
+  // Before 12 a validated check has to stand in for NOT NULL. The plan says so.
+  const standIns = fixed.end
+    .changedFrom(fixed.start)
+    .flatMap(({ constraints }) => (version < 12 ? constraints : []))
+    .flatMap((constraint) => {
+      const column = requiredBy(constraint);
+      return column === undefined ? [] : [`\`${constraint.name}\``, `.${column}\``];
+    });
+  return (subject) =>
+    tables.some((table) => subject.includes(table)) ||
+    (/^(?:constraint|NOT NULL) /.test(subject) && standIns.some((name) => subject.includes(name)));
+}
+
+const orderOf = (table: Relation | undefined) => table?.columns.map(({ name }) => name) ?? [];
+
+function reordering({ original, fixed }: Comparison, table: Relation): string | undefined {
+  const [wanted, found] = [orderOf(original.end.find(table)), orderOf(table)];
+  if (fixed.end.relation(table.id) !== table || table.isAssumed || wanted.join() === found.join()) return undefined;
+  if (table.parents.length || wanted.length !== found.length) return undefined;
+  return `The columns of \`${labelOf(table)}\` end in another order (${found.slice(found.findIndex((name, at) => name !== wanted[at])).join(', ')} come last). That matters to \`SELECT *\`, and to INSERT without a column list.`;
+}
+
+function declineIfTakenByPosition({ original, fixed }: Comparison): void {
+  const usual = [original.start, ...commitsOf(original)];
+  const tables = new Map(fixed.end.changedFrom(original.start).map((table) => [table.id, table]));
+  for (const id of [...tables.keys()].filter((known) => original.start.relation(known))) {
+    const orders = new Set(usual.map((catalog) => orderOf(catalog.relation(id)).join()));
+    const catalog = commitsOf(fixed).find((commit) => !orders.has(orderOf(commit.relation(id)).join()));
+    const table = catalog?.relation(id);
+    const user = catalog && table && positionalUser(catalog, table, original.end.relation(id));
+    if (user)
+      throw new UserError(
+        `${user} takes the columns of \`${labelOf(table)}\` by position, and the steps add or move one. List the columns there first.`,
+      );
+  }
+}
+
+function positionalUser(catalog: Catalog, table: Relation, final: Relation | undefined): string | undefined {
+  const trigger = table.attachments
+    .filter(({ name }) => named(final?.attachments ?? [], name))
+    .find(
+      ({ routine }) =>
+        routine &&
+        catalog
+          .findRoutines(routine)
+          .some(({ body }) => WHOLE_ROW.test(body) && !/to_jsonb?\s*\(\s*(?:new|old)\s*\.\s*\*/i.test(body)),
+    );
+  if (trigger) return `Trigger \`${trigger.name}\``;
+  const bare = new RegExp(String.raw`\binsert\s+into\s+([\w."]+)\s+(?:values|select)\b`, 'gi');
+  const routine = catalog
+    .routines()
+    .find(({ body }) => [...body.matchAll(bare)].some(([, target = '']) => mentionsName(target, table.name)));
+  return routine && `Function \`${routine.name.name}\``;
+}
