@@ -1,10 +1,11 @@
 // Fixes a project's newest migration as the command line does, and tells what came of it.
+import { checkFile } from '../../../checker/check';
 import { isRewritten, releaseOf } from './release';
 
 /** As in the command line: a fix can uncover another. */
 const MAX_VISITS = 4;
 
-function fixRepeatedly(project, file, options) {
+export function fixRepeatedly(project, file, options) {
   const [pending, visits, reasons, caveats] = [[file], new Map(), new Map(), []];
   for (let next = pending.shift(); next; next = pending.shift()) {
     visits.set(next, (visits.get(next) ?? 0) + 1);
@@ -19,15 +20,16 @@ function fixRepeatedly(project, file, options) {
   return { declined: [...new Set([...reasons.values()].flat())], caveats };
 }
 
-/** The rules that report an error in the migrations from a position on. Downs do not count. */
+/** Downs do not count. */
+export const isError = ({ severity, analysis }) => severity === 'error' && analysis?.source.direction !== 'down';
+
+/** The rules that report an error in the migrations from a position on. */
 export function errorsFrom(project, position) {
-  const rules = project.history.migrations.slice(position).flatMap(({ path }) =>
-    project
-      .checked(path)
-      .findings.filter(({ severity, analysis }) => severity === 'error' && analysis?.source.direction !== 'down')
-      .map(({ rule }) => rule),
-  );
-  return [...new Set(rules)];
+  const { history } = project;
+  const findings = history.migrations
+    .slice(position)
+    .flatMap((migration) => checkFile({ history, migration }).findings);
+  return [...new Set(findings.filter(isError).map(({ rule }) => rule))];
 }
 
 /** Changes the project, and promotes its held steps. `options` go to `fixAll`. */

@@ -25,6 +25,10 @@ class Trial {
     if (detail && !this.faults.some((fault) => fault.kind === kind)) this.faults.push({ kind, detail });
   }
 
+  async state() {
+    return this.ignoresRows ? { schema: await definitionsOf(this.lab), data: [] } : stateOf(this.lab);
+  }
+
   async runOriginal() {
     const { lab, original } = this;
     await lab.reset(this.start);
@@ -37,7 +41,7 @@ class Trial {
       this.guards = this.guards.filter((guard) => now.includes(guard));
     };
     this.refusal = await refusalOf(migrate(lab, original, { committed }));
-    this.end = await stateOf(lab);
+    this.end = await this.state();
     if (hasDown && !this.refusal) await refusalOf(this.tryOriginalDown(before));
   }
 
@@ -45,7 +49,7 @@ class Trial {
   async tryOriginalDown(before) {
     const { lab, original } = this;
     await rollBack(lab, original, original.files.length);
-    const undone = await stateOf(lab);
+    const undone = await this.state();
     if (contrast(undone.schema, before)) return;
     await migrate(lab, original);
     if (!contrast(await definitionsOf(lab), this.end.schema)) this.undone = undone;
@@ -63,7 +67,7 @@ class Trial {
     const refusal = await refusalOf(migrate(this.lab, this.fixed));
     if (refusal?.code !== this.refusal.code)
       this.report('failure', `${this.refusal.message}, but with the fix: ${refusal?.message ?? 'success'}`);
-    this.report('failure', contrastStates(await stateOf(this.lab), this.end));
+    this.report('failure', contrastStates(await this.state(), this.end));
   }
 
   /** False if the end is wrong, after which the other comparisons would only repeat that. */
@@ -73,7 +77,7 @@ class Trial {
     const refusal = await refusalOf(migrate(lab, this.fixed, { committed: this.watchGuards('guard') }));
     this.report('fails', refusal?.message);
     if (refusal) return false;
-    const { schema, data } = await stateOf(lab);
+    const { schema, data } = await this.state();
     this.report('schema', contrast(schema, this.end.schema));
     this.report('data', contrast(data, this.end.data));
     return this.faults.every(({ kind }) => kind === 'guard');
@@ -86,7 +90,7 @@ class Trial {
       this.tested.rollbacks++;
       const attempt = async () => {
         const recorded = await rollBack(lab, fixed, count);
-        const difference = count === all && contrastStates(await stateOf(lab), this.undone);
+        const difference = count === all && contrastStates(await this.state(), this.undone);
         if (difference) this.report('down', `after rolling all back:${difference}`);
         await migrate(lab, fixed, {}, recorded);
       };
@@ -100,7 +104,7 @@ class Trial {
     const { stops, refusal } = await migrateWithStops(this.lab, release, isChosen, committed);
     if (release === this.fixed) this.tested.stops += stops.length;
     if (refusal) return { harm: REFUSED, detail: `stopped ${stops.at(-1)}, then ${refusal.message}` };
-    const difference = contrastStates(await stateOf(this.lab), this.end);
+    const difference = contrastStates(await this.state(), this.end);
     const where = stops.length > 1 ? 'at every point' : stops[0];
     return difference ? { harm: OTHER_END, detail: `stopped ${where}:${difference}` } : { harm: SAME_END };
   }
@@ -173,7 +177,8 @@ class Trial {
 /**
  * - `start`: what `Lab.reset` takes. `original` and `fixed`: releases.
  * - `probes`: see `guardReader`. `clients`: queries of the running application.
- * - `stops`: by default one run meets a failure at every point. 'each' also gives each point a run of its own.
+ * - `stops`: by default one run meets a failure at every point. 'each' also gives each point a run of its own, and 'none' skips retries.
+ * - `ignoresRows`: for migrations that write random values.
  *
  * `refusal` in the result is the original's own failure.
  */

@@ -43,6 +43,10 @@ export class Lab {
 
   async create(template) {
     await this.admin.query(`CREATE DATABASE ${this.name} TEMPLATE ${template}`);
+    await this.connect();
+  }
+
+  async connect() {
     this.runner = await connect(this.port, this.name);
     this.observer = await connect(this.port, this.name);
     this.runner.connection.on('readyForQuery', ({ status }) => (this.isIdle = status === 'I'));
@@ -53,6 +57,12 @@ export class Lab {
   async drop() {
     await Promise.all([this.runner.end(), this.observer.end()]);
     await this.admin.query(`DROP DATABASE ${this.name}`);
+  }
+
+  /** A database can be copied only while nobody is connected to it. */
+  async asTemplate(use) {
+    await Promise.all([this.runner.end(), this.observer.end()]);
+    return use(this.name).finally(() => this.connect());
   }
 
   async close() {
