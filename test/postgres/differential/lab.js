@@ -9,20 +9,26 @@ export const APP = 'lab_app';
 const createRole = (role) =>
   `DO $$ BEGIN CREATE ROLE ${role}; EXCEPTION WHEN duplicate_object OR unique_violation THEN END $$`;
 
+/** Keeps the schema `public`, as dropping a schema makes every session plan its queries again. */
 const EMPTY = `
 DO $$ DECLARE statement text; BEGIN
-  FOR statement IN SELECT format('DROP PUBLICATION %I', pubname) FROM pg_publication
-    UNION ALL SELECT format('DROP SCHEMA %I CASCADE', nspname) FROM pg_namespace WHERE nspname !~ '^(pg_|information_schema|drizzle)'
+  FOREACH statement IN ARRAY ARRAY(SELECT format('DROP PUBLICATION %I', pubname) FROM pg_publication
+    UNION ALL SELECT format('DROP SCHEMA %I CASCADE', nspname) FROM pg_namespace WHERE nspname !~ '^(pg_|information_schema$|drizzle$|public$)'
+    UNION ALL SELECT format('DROP %s IF EXISTS %s CASCADE', object.type, object.identity)
+      FROM pg_depend, pg_identify_object(classid, objid, 0) object
+      WHERE refclassid = 'pg_namespace'::regclass AND refobjid = 'public'::regnamespace AND deptype = 'n')
   LOOP EXECUTE statement; END LOOP;
 END $$;
-CREATE SCHEMA public;
-GRANT ALL ON SCHEMA public TO PUBLIC;
 DELETE FROM drizzle.migrations`;
+
+/** The catalog has no statistics that fit, and without these the planner would read all of it. */
+const OBSERVING = `SET lock_timeout = '20s'; SET jit = off; SET plan_cache_mode = force_generic_plan;
+SET enable_seqscan = off; SET enable_hashjoin = off; SET enable_mergejoin = off`;
 
 const RECORDS = `
 CREATE SCHEMA IF NOT EXISTS drizzle;
 CREATE TABLE IF NOT EXISTS drizzle.migrations (created_at bigint);
-GRANT ALL ON SCHEMA drizzle TO PUBLIC;
+GRANT ALL ON SCHEMA public, drizzle TO PUBLIC;
 GRANT ALL ON drizzle.migrations TO PUBLIC`;
 
 /** Without a vacuum, dead rows in the catalog slow every statement down. */
@@ -51,7 +57,7 @@ export class Lab {
     this.observer = await connect(this.port, this.name);
     this.runner.connection.on('readyForQuery', ({ status }) => (this.isIdle = status === 'I'));
     await this.runner.query(`${RECORDS}; GRANT ALL ON DATABASE ${this.name} TO ${OWNER}`);
-    await this.observer.query("SET lock_timeout = '20s'; SET jit = off; SET plan_cache_mode = force_generic_plan");
+    await this.observer.query(OBSERVING);
   }
 
   async drop() {
@@ -82,13 +88,13 @@ export class Lab {
     await this.runner.query(EMPTY);
     if (++this.resets % RESETS_PER_VACUUM === 0) await this.runner.query('VACUUM');
     this.role = role;
-    await this.newSession();
+    if (role) await this.newSession();
     await this.runner.query(setup);
   }
 
   /** What the loss of the connection would do, without the cost of a new one. */
   async newSession() {
-    await this.runner.query('ROLLBACK');
+    if (!this.isIdle) await this.runner.query('ROLLBACK');
     await this.runner.query('DISCARD ALL');
     if (this.role) await this.runner.query(`SET SESSION AUTHORIZATION ${this.role}`);
   }
