@@ -1,5 +1,6 @@
 // npm run fuzz:fixes -- COUNT [SEED] [--unfixed] [--each-stop] [--no-prover] [--jobs N]
 // Judges the fixes of COUNT random migrations, from SEED on. A COUNT of 1 shows that draw in full.
+// To save resets, one run meets a failure at every point in turn. --each-stop adds a run for each point alone.
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import os from 'node:os';
@@ -24,7 +25,7 @@ if (![count, firstSeed, jobs].every((number) => Number.isInteger(number) && numb
   process.exit(2);
 }
 const options = {
-  stops: flags['each-stop'] || count === 1 ? 'each' : undefined,
+  stops: flags['each-stop'] ? 'each' : undefined,
   ...(flags['no-prover'] && { prove: () => ({ caveats: [] }) }),
 };
 
