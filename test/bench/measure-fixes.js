@@ -1,4 +1,4 @@
-// npm run measure:fixes -- FOLDER... [--unfixed] [--diffs OUTPUT] [--only TEXT]
+// npm run measure:fixes -- FOLDER... [--unfixed] [--diffs OUTPUT] [--only PATTERN]
 // Takes each migration of a real history that has an error for the newest, fixes it in memory,
 // and judges the result on a server that holds the history before it. The tables hold only what the migrations put there,
 // which can be random, so rows are not compared.
@@ -23,7 +23,7 @@ const { values: flags, positionals: folders } = parseArgs({
   options: { unfixed: { type: 'boolean' }, diffs: { type: 'string' }, only: { type: 'string' } },
 });
 if (!folders.length) {
-  console.error('Usage: npm run measure:fixes -- FOLDER... [--unfixed] [--diffs OUTPUT] [--only TEXT]');
+  console.error('Usage: npm run measure:fixes -- FOLDER... [--unfixed] [--diffs OUTPUT] [--only PATTERN]');
   process.exit(2);
 }
 
@@ -52,7 +52,7 @@ function readFolder(folder) {
   return names.sort().map(read);
 }
 
-/** The file or folder of a migration starts with its version. Others, such as a lock file, have none. */
+/** Places the Go migrations among the others. */
 const versionOf = (name) => /^migrations\/(\d[\d-]*)/.exec(name)?.[1];
 
 function withoutComments(sql) {
@@ -118,11 +118,21 @@ async function measureFolder(folder) {
       const version = versionOf(`migrations/${migration.name}`);
       while (inGo.length && versionOf(inGo[0][0]) < version)
         for (const sql of ddlInGo(inGo.shift()[1])) await base.runner.query(sql);
-      if (migration.name.includes(flags.only ?? '') && checkFile({ history, migration }).findings.some(isError)) {
-        const sofar = files.filter(([name]) => (versionOf(name) ?? '') <= version);
+      if (
+        new RegExp(flags.only ?? '').test(migration.name) &&
+        checkFile({ history, migration }).findings.some(isError)
+      ) {
+        const later = history.migrations.slice(history.migrations.indexOf(migration) + 1);
+        const hidden = [
+          ...later.map(({ name }) => `migrations/${name}`),
+          ...inGo.map(([name]) => name.replace('.up.go', '')),
+        ];
+        const sofar = files.filter(
+          ([name]) => !hidden.some((stem) => name.startsWith(`${stem}/`) || name.startsWith(`${stem}.`)),
+        );
         const project = new LongProject(Object.fromEntries(sofar), { runner, pgVersion: history.version });
         if (project.history.migrations.at(-1).name !== migration.name)
-          throw new Error(`${migration.name} shares its version.`);
+          throw new Error(`${migration.name} is not the newest once the later ones are hidden.`);
         results.push(await base.asTemplate((template) => measureOne(lab, template, migration.name, project)));
       }
       await migrate(base, { runner, deploys: [[await fileOf(whole, history, migration)]] });

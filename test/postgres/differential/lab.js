@@ -34,6 +34,9 @@ GRANT ALL ON drizzle.migrations TO PUBLIC`;
 /** Without a vacuum, dead rows in the catalog slow every statement down. */
 const RESETS_PER_VACUUM = 30;
 
+/** A server that stops must not hide the error for which it was stopped. Queries still fail. */
+const quietly = async (port, database) => (await connect(port, database)).on('error', () => {});
+
 export class Lab {
   isIdle = true;
   resets = 0;
@@ -41,7 +44,7 @@ export class Lab {
 
   static async open(port, template = 'template1') {
     const lab = new Lab();
-    Object.assign(lab, { port, admin: await connect(port) });
+    Object.assign(lab, { port, admin: await quietly(port) });
     for (const role of [OWNER, APP]) await lab.admin.query(createRole(role));
     await lab.create(template);
     return lab;
@@ -53,8 +56,8 @@ export class Lab {
   }
 
   async connect() {
-    this.runner = await connect(this.port, this.name);
-    this.observer = await connect(this.port, this.name);
+    this.runner = await quietly(this.port, this.name);
+    this.observer = await quietly(this.port, this.name);
     this.runner.connection.on('readyForQuery', ({ status }) => (this.isIdle = status === 'I'));
     await this.runner.query(`${RECORDS}; GRANT ALL ON DATABASE ${this.name} TO ${OWNER}`);
     await this.observer.query(OBSERVING);
