@@ -31,6 +31,8 @@ export interface Step {
   readonly restore?: string;
   /** All that the user's down says of the replaced statements goes here, in place of `undo`. */
   readonly takesDown?: boolean;
+  /** It prepares for the next step, in the same migration. */
+  readonly isPreamble?: boolean;
   /** A write that only finishes an earlier one, and that nothing has to wait for. */
   readonly isCatchUp?: boolean;
   /** What to run instead where each standalone statement needs a migration of its own. */

@@ -90,6 +90,8 @@ export interface Runner {
    * around each, or `none` where that would mean rewriting the user's code.
    */
   readonly looseTimeouts: 'session' | 'block' | 'none';
+  /** Nothing notes that a file has run, so nothing runs it again after its last commit. */
+  readonly keepsNoRecord?: boolean;
   /** Names for new migrations: directly after `after` if there is room, otherwise at the end. */
   place(writing: Writing, after: Migration | undefined, drafts: readonly Draft[]): Placement;
   /** Writes new migrations, with whatever else the runner needs to find and run them. */

@@ -12,6 +12,7 @@ import { namesKnownTo } from '../prove/failures';
 import { harmOfRollback } from '../prove/rollback';
 import { runOf } from '../prove/units';
 import type { Planned } from '../schedule/expand';
+import { mayStayPut } from '../schedule/schedule';
 import { DOWN_MODES } from '../write/down';
 import type { Finished } from '../write/finish';
 import { holdingFolder } from '../write/held';
@@ -30,10 +31,24 @@ export interface FixOptions extends PlanOptions {
 
 /** Throws a UserError that says why, if the fixes cannot be made safely together. */
 export function rewrite(analysis: Analysis, fixes: readonly Fix[], options: FixOptions): Rewrite {
+  if (!fixes.some(({ replaces }) => replaces.some((operation) => mayStayPut(analysis, operation))))
+    return attempt(analysis, fixes, options, false);
+  try {
+    return attempt(analysis, fixes, options, true);
+  } catch (error) {
+    if (!(error instanceof UserError)) throw error;
+    return attempt(analysis, fixes, options, false);
+  }
+}
+
+function attempt(analysis: Analysis, fixes: readonly Fix[], options: FixOptions, staysPut: boolean): Rewrite {
   const { prove = proveFully, isChosen = false, now = new Date() } = options;
   const context = contextFor(analysis, fixes, options);
   const planned = fixes.map((fix) => plan(analysis, fix, context));
-  const { changes, analyses, harm } = withSoundDowns(analysis, new Rendering(analysis, planned, context.style, now));
+  const { changes, analyses, harm } = withSoundDowns(
+    analysis,
+    new Rendering(analysis, planned, context.style, now, staysPut),
+  );
   if (!changes.length) return { changes, caveats: [] };
 
   const held = changes.flatMap((change) =>

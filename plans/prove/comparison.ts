@@ -2,6 +2,7 @@
 import type { Node } from '@pgsql/types';
 import { groupBy } from '../../engine/collections';
 import type { Operation } from '../../engine/locks/operation';
+import type { History } from '../../engine/project/history';
 import { as, conjuncts, shapeOf } from '../../engine/sql/ast';
 import type { Fix } from '../plan';
 import { made, touchesRows } from './bonds';
@@ -25,6 +26,8 @@ export interface Remarks {
 }
 
 export class Comparison {
+  readonly version: number;
+  readonly keepsNoRecord?: boolean;
   readonly isKnown: IsKnown;
   /** What the original never lets another session find missing. */
   readonly watches: readonly Watch[];
@@ -42,8 +45,10 @@ export class Comparison {
     readonly fixed: Run,
     fixes: readonly Fix[],
     readonly heldFrom: number,
-    readonly version: number,
+    { version, runner }: Pick<History, 'version' | 'runner'>,
   ) {
+    this.version = version;
+    this.keepsNoRecord = runner.keepsNoRecord;
     this.isKnown = namesKnownTo(original, fixed);
     this.watches = unbrokenWatches(original);
     const fixFor = new Map(fixes.flatMap((fix) => fix.replaces.map((operation) => [operation, fix] as const)));

@@ -113,6 +113,11 @@ class Uses {
     if (mode === 'add') this.part(table, mode, '#keys');
   }
 
+  /** A guard is dropped only after those of its kind that were added to take over from it. */
+  private succession(table: Relation, mode: Mode, kind: string, columns: readonly string[]): void {
+    this.part(table, mode, ...columns.map((name) => `.${name}#${kind}`));
+  }
+
   private reference(target: Relation, columns: readonly string[]): void {
     const keys = columns.length ? columns : (primaryKeyOf(target)?.columns ?? []);
     this.judge(target, keys);
@@ -135,13 +140,15 @@ class Uses {
     this.claim(constraintName(this.catalog, table, spec), spec.name === undefined);
     this.add('write', spec.usingIndex);
     this.judge(table, columns);
+    this.succession(table, 'add', (spec.index ?? adopted) ? 'index' : spec.kind, columns);
     if (spec.index?.isUnique) this.key(table, 'add', spec.index.keys);
     if (spec.usingIndex) this.part(table, 'add', '#keys');
     if (spec.kind === 'primary-key') this.part(table, 'write', '#primary');
     if (spec.kind === 'primary-key' || spec.kind === 'not-null')
       this.part(table, 'write', ...columns.map((name) => `.${name}#null`));
-    const target = spec.references && this.catalog.find(spec.references.table);
-    if (target) this.reference(target, spec.references?.columns ?? []);
+    const { references } = spec;
+    const target = references && this.catalog.find(references.table);
+    if (references && target) this.reference(target, references.columns);
   }
 
   /** An index, a constraint, or both under one name. */
@@ -151,6 +158,7 @@ class Uses {
     const columns = (index ?? constraint)?.columns ?? table.columns.map((column) => column.name);
     this.add('write', name);
     this.columns(table, 'read', columns);
+    this.succession(table, 'follow', index ? 'index' : (constraint?.kind ?? 'index'), columns);
     if (constraint ?? index?.isUnique ?? isUnknown) this.part(table, 'add', '#guards');
     if (index?.isUnique) this.key(table, 'add', index.keys);
     if (isUnknown || constraint?.kind === 'primary-key') this.part(table, 'write', '#primary');
@@ -232,6 +240,7 @@ class Uses {
       case 'create-index':
         this.claim(change.name ?? indexName(this.catalog, table, change.shape), change.name === undefined);
         this.judge(table, change.shape.columns);
+        this.succession(table, 'add', 'index', change.shape.columns);
         if (change.shape.isUnique) this.key(table, 'add', change.shape.keys);
         return true;
       default:

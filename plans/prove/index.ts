@@ -57,7 +57,7 @@ export const prove: Prover = ({ original, fixes, rewritten, held }) => {
     runOf(before, simulations),
     fixes,
     rewritten.length,
-    history.version,
+    history,
   );
   const remarks = OBLIGATIONS.flatMap((obligation) => obligation(comparison) ?? []);
   return {

@@ -114,7 +114,9 @@ function requireSameSettings(comparison: Comparison): void {
     const loop = batched.get(unit);
     // A commit undoes SET LOCAL, so the loop must have them for its first batch and again for the next.
     const inLoop = loop && [loop.write, twin.operations.at(-1) ?? loop.write];
-    for (const { settings } of inLoop ?? [twin]) compare(unit, twin, settings);
+    const matters = settingsThatMatter(twin);
+    for (const { settings } of inLoop ?? [twin])
+      compare(unit, twin, settings, (name) => matters(name) && !(loop && name === 'row_security'));
   }
   for (const unit of replaced.keys()) {
     const tables = new Set(unit.operations.map(({ table }) => table?.name));

@@ -18,10 +18,12 @@ export interface Expectations {
   readonly isKnown: IsKnown;
   /** What must not lapse. */
   readonly watches: readonly Watch[];
+  readonly keepsNoRecord?: boolean;
 }
 
 export function proveRetry(comparison: Comparison): undefined {
   const { original, fixed, heldFrom } = comparison;
+  requireInvalidBuildsCaught(comparison);
   // Where the user's own migration commits along the way and cannot be run again, the fix is no worse in it.
   const wasFragile = original.units.some(({ operations }) => operations.some(({ inTransaction }) => !inTransaction));
   for (const [file, units] of groupBy(fixed.units, (unit) => unit.file)) {
@@ -39,6 +41,25 @@ export function proveRetry(comparison: Comparison): undefined {
   return undefined;
 }
 
+/** A failed concurrent build leaves an invalid index. The next run has to clear it away first, or stop at it. */
+function requireInvalidBuildsCaught({ own }: Comparison): void {
+  own.forEach((unit, position) => {
+    const change = unit.operations[0]?.change;
+    if (change?.kind !== 'create-index' || !change.concurrently || change.name === undefined) return;
+    const { name } = change;
+    const clears = (other: Unit) =>
+      other.file === unit.file &&
+      [other.statement.parsed, ...(other.statement.parsed.body ?? []).map(({ parsed }) => parsed)].some(({ changes }) =>
+        changes.some((own) => own.kind === 'drop-index' && own.index.name === name),
+      );
+    const stops = ({ statement: { parsed } }: Unit) => /\bindisvalid\b[^]*\braise\b/i.test(parsed.text);
+    if (!own.slice(0, position).some(clears) && !(change.ifNotExists && own.slice(position).some(stops)))
+      throw new UserError(
+        `If the build of \`${name}\` failed, the next run would meet an invalid index. Give it a migration of its own.`,
+      );
+  });
+}
+
 const harmInOriginal = ({ start, units }: Run, expectations: Expectations) =>
   harmOfRetry(start, transactionsOf(units), expectations) !== undefined;
 
@@ -52,7 +73,7 @@ function transactionsOf(units: readonly Unit[]): Transaction[] {
 export function harmOfRetry(
   before: Catalog,
   transactions: readonly Transaction[],
-  { isKnown, watches }: Expectations,
+  { isKnown, watches, keepsNoRecord }: Expectations,
 ): string | undefined {
   const catalog = freshSession(before);
   catalog.searchPath = before.searchPath;
@@ -67,7 +88,7 @@ export function harmOfRetry(
   const progress = transactions.flat().flatMap((parsed) => progressTableOf(parsed) ?? []);
   if (progress.some((name) => !catalog.find(name))) return 'the batches would have forgotten how far they had come';
   const lapsedAnyway = new Set(lapsesIn(watches, stops).map(({ pledge }) => pledge));
-  for (const stop of stops) {
+  for (const stop of keepsNoRecord ? stops.slice(0, -1) : stops) {
     const again = stop.snapshot();
     const commits: Catalog[] = [];
     for (const transaction of transactions) {

@@ -17,7 +17,11 @@ export function pack({ history, before, simulation }: Analysis, entries: readonl
   const original = runOf(before, [simulation]);
   const catalog = freshSession(before);
   replay(catalog, entries.filter(({ slot }) => slot === 0).flatMap(statementsOf));
-  const packer = new Packer(catalog, { isKnown: namesKnownTo(original), watches: unbrokenWatches(original) });
+  const packer = new Packer(catalog, {
+    isKnown: namesKnownTo(original),
+    watches: unbrokenWatches(original),
+    keepsNoRecord: history.runner.keepsNoRecord,
+  });
 
   while (files.length) {
     const excess = packer.packed.length + files.length - limit;
@@ -27,7 +31,7 @@ export function pack({ history, before, simulation }: Analysis, entries: readonl
     if (count > 1) continue;
     // What cannot be repeated as a whole is cut, and its rest may join the next migration.
     let length = first.length;
-    while (!packer.tryToAdd(first.slice(0, length))) length--;
+    while (first[length - 1]?.step.isPreamble === true || !packer.tryToAdd(first.slice(0, length))) length--;
     if (length < first.length) files.unshift(first.slice(length));
   }
   return packer.packed;
@@ -52,7 +56,7 @@ class Packer {
     }));
     const resumable = repeatable.map((entry) => ({ ...entry, step: { ...entry.step, ...entry.step.resumable } }));
     const form =
-      !isLoose(entries) || entries.length === 1
+      !isLoose(entries) || entries.filter(({ step }) => !step.isPreamble).length === 1
         ? [...entries]
         : [repeatable, resumable].find((own) => this.mayBeRepeated(own));
     if (!form) return false;

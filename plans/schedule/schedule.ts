@@ -2,6 +2,7 @@
 import type { Statement } from '../../engine/changes/statements';
 import { groupBy } from '../../engine/collections';
 import { UserError } from '../../engine/errors';
+import type { Operation } from '../../engine/locks/operation';
 import type { Analysis } from '../../engine/project/history';
 import type { Step } from '../plan';
 import { bondsIn, touchesRows } from '../prove/bonds';
@@ -41,11 +42,21 @@ const HELD = Number.MAX_SAFE_INTEGER;
 /** A tie that still pulls after this many tries is chasing its own tail. */
 const MAX_PULLS = 8;
 
-export function schedule(analysis: Analysis, planned: readonly Planned[]): Schedule {
+/** Outside a transaction each statement commits, so steps that may be repeated can simply follow one another. */
+export const mayStayPut = ({ history }: Analysis, { inTransaction }: Operation): boolean =>
+  history.runner.standalone === 'together' && !inTransaction;
+
+/** With `staysPut`, the steps that may do so stay in the migration itself. */
+export function schedule(analysis: Analysis, planned: readonly Planned[], staysPut: boolean): Schedule {
   const items = expand(analysis, planned);
   const rehearsal = rehearse(analysis, items);
   const footprints = footprintsOf(items, rehearsal);
-  const place = (floors: ReadonlyMap<Item, number>) => slotsFor(analysis, items, footprints, floors);
+  const stays = ({ planned: own, unit: { operations } }: Item) =>
+    !own ||
+    (staysPut &&
+      operations.some((operation) => mayStayPut(analysis, operation)) &&
+      !own.plan.steps.some(({ isOnce }) => isOnce));
+  const place = (floors: ReadonlyMap<Item, number>) => slotsFor(items, footprints, floors, stays);
   const slots = settle(tiesIn(rehearsal), place);
   const placed = items
     .filter(({ isHeld }) => !isHeld)
@@ -89,8 +100,11 @@ function settle(
 function footprintsOf(items: readonly Item[], { run, itemOf }: Rehearsal): Map<Item, Footprint> {
   const unitsOfItem = groupBy(run.units, ({ statement }) => itemOf.get(statement));
   return new Map(
-    items.map((item) => {
-      const footprint = (unitsOfItem.get(item) ?? []).flatMap((unit) => footprintOf(unit, isLocksteps(item)));
+    items.map((item, position) => {
+      const footprint = items
+        .slice(position, position + (item.step.isPreamble ? 2 : 1))
+        .flatMap((own) => unitsOfItem.get(own) ?? [])
+        .flatMap((unit) => footprintOf(unit, isLocksteps(item)));
       return [item, item.step.isCatchUp ? footprint.map(([resource]) => [resource, 'follow'] as const) : footprint];
     }),
   );
@@ -121,16 +135,16 @@ function tiesIn({ run, itemOf }: Rehearsal): Tie[] {
 }
 
 function slotsFor(
-  { history }: Analysis,
   items: readonly Item[],
   footprints: ReadonlyMap<Item, Footprint>,
   floors: ReadonlyMap<Item, number>,
+  stays: (item: Item) => boolean,
 ): Map<Item, number> {
   const dependencies = new Dependencies();
   const slots = new Map<Item, number>();
   const reached = new Map<Planned | undefined, number>();
   for (const item of items) {
-    const { step, planned, unit } = item;
+    const { step, planned } = item;
     const footprint = footprints.get(item) ?? [];
     if (item.isHeld) {
       if (!planned?.plan.mayBeFollowed) dependencies.record(footprint, HELD);
@@ -142,12 +156,9 @@ function slotsFor(
         'Later statements of this migration depend on a step that has to wait for a deploy. Move them to a migration of their own first.',
       );
     const earliest = Math.max(0, waitsFor, floors.get(item) ?? 0, planned ? (reached.get(planned) ?? 0) : 0);
-    // Outside a transaction each statement commits, so steps that may be repeated can simply follow one another.
-    const runsLoose = history.runner.standalone === 'together' && unit.operations[0]?.inTransaction === false;
-    const staysPut = !planned || (runsLoose && !planned.plan.steps.some(({ isOnce }) => isOnce));
     const needsCommit = planned !== undefined && step.needsCommit === true && step.kind === 'brief';
     const slot =
-      earliest === 0 && staysPut ? 0 : firstSlot(step.kind, needsCommit ? Math.floor(earliest) + 1 : earliest);
+      earliest === 0 && stays(item) ? 0 : firstSlot(step.kind, needsCommit ? Math.floor(earliest) + 1 : earliest);
     slots.set(item, slot);
     reached.set(planned, slot);
     dependencies.record(footprint, slot);

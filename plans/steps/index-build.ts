@@ -65,7 +65,15 @@ function buildConcurrently(context: PlanContext, table: Relation, index: Index, 
     accepts: ['drop-index'],
   };
   const resuming = { sql: createIndexSql(context, table, index, sql`CONCURRENTLY IF NOT EXISTS `) };
-  const clear: Step = { kind: 'standalone', label, sql: drop, comment, resumable: clearing, whenAlone: [] };
+  const clear: Step = {
+    kind: 'standalone',
+    label,
+    sql: drop,
+    comment,
+    isPreamble: true,
+    resumable: clearing,
+    whenAlone: [],
+  };
   const build: Step = {
     kind: 'standalone',
     label,

@@ -32,11 +32,12 @@ export class Rendering {
     private readonly planned: readonly Planned[],
     style: Style,
     private readonly now: Date,
+    staysPut: boolean,
   ) {
     const { history, source, simulation } = analysis;
     const { runner, settings } = history;
     this.down = history.analyse(source.migration, 'down');
-    this.schedule = schedule(analysis, planned);
+    this.schedule = schedule(analysis, planned, staysPut);
     this.drafting = {
       runner,
       style,

@@ -2,11 +2,13 @@
 const FALLBACK = 'CREATE TABLE rest PARTITION OF events DEFAULT;';
 const KEYED = (type, value) =>
   `CREATE TABLE items (key ${type} PRIMARY KEY, done boolean); INSERT INTO items SELECT ${value} FROM generate_series(1, 3000) n;`;
+const CHOSEN = { choosing: ['unbatched-write'] };
 
 /** `stalls: false` marks an original whose harm is no DDL scan. `random` lists columns with unrepeatable values. */
 export const FIX_CASES = {
   'not null': { up: 'ALTER TABLE users ALTER name SET NOT NULL;', down: 'ALTER TABLE users ALTER name DROP NOT NULL;' },
   'not null after a backfill': {
+    ...CHOSEN,
     history: 'UPDATE users SET name = NULL WHERE id % 2 = 0;',
     up: "UPDATE users SET name = 'unknown' WHERE name IS NULL; ALTER TABLE users ALTER name SET NOT NULL;",
     down: 'ALTER TABLE users ALTER name DROP NOT NULL;',
@@ -108,37 +110,51 @@ export const FIX_CASES = {
     random: ['x'],
   },
   update: {
+    ...CHOSEN,
     up: "UPDATE users u SET seen = '2021-01-01' WHERE u.age > 20 OR u.age < 19 -- everyone else is done\n;",
     stalls: false,
     batches: 'users',
   },
-  'update that must not repeat': { up: 'UPDATE users SET balance = balance + 1;', stalls: false, batches: 'users' },
+  'update that must not repeat': {
+    ...CHOSEN,
+    up: 'UPDATE users SET balance = balance + 1;',
+    stalls: false,
+    batches: 'users',
+  },
   'update from a join': {
     up: 'ALTER TABLE users ADD x text; UPDATE users SET x = title FROM teams WHERE teams.id = team_id;',
     down: 'ALTER TABLE users DROP x;',
     stalls: false,
     batches: 'users',
   },
-  delete: { up: 'DELETE FROM users WHERE id > 500 AND id % 2 = 0 AND age <> 30;', stalls: false },
+  delete: {
+    ...CHOSEN,
+    up: 'DELETE FROM users WHERE id > 500 AND id % 2 = 0 AND age <> 30;',
+    stalls: false,
+  },
   'insert from a select': {
+    ...CHOSEN,
     history: 'CREATE TABLE names (id bigint PRIMARY KEY, name text);',
     up: 'INSERT INTO names SELECT id, name FROM users ON CONFLICT DO NOTHING;',
     stalls: false,
     batches: 'names',
   },
   'uuid key': {
+    ...CHOSEN,
     history: KEYED('uuid', 'md5(n::text)::uuid'),
     up: 'UPDATE items SET done = true;',
     stalls: false,
     batches: 'items',
   },
   'text key': {
+    ...CHOSEN,
     history: KEYED('text', "'k' || n"),
     up: 'UPDATE items SET done = true;',
     stalls: false,
     batches: 'items',
   },
   'composite key': {
+    ...CHOSEN,
     history:
       'CREATE TABLE items ("order" int, found text, done boolean, PRIMARY KEY ("order", found)); INSERT INTO items SELECT n % 7, n FROM generate_series(1, 3000) n;',
     up: 'UPDATE items SET done = NOT coalesce(done, false);',

@@ -67,7 +67,7 @@ describe.each(Object.entries(LAYOUTS))('%s', (name, { runner = name, hasDown }) 
     const before = await schemaOf(database);
     const stalls = await watchForStalls(database);
 
-    expect(project.fixAll(file).declined).toEqual([]);
+    expect(project.fixAll(file, { choosing: ['unbatched-write', 'scan-under-lock'] }).declined).toEqual([]);
     if (project.held.length && name.includes('current.sql'))
       expect(() => project.promote()).toThrow('graphile-migrate commit');
     else while (project.held.length) project.promote();

@@ -13,7 +13,8 @@ import { formatBlocks, reviseText, withLineBreaks, type Dialect } from './text';
 
 type Inherited = 'id' | 'title' | 'recognises' | 'optOutHint' | 'standalone' | 'configure' | 'seal';
 
-export interface SqlFormat extends Pick<Runner, Inherited>, Partial<Pick<Runner, 'list' | 'place' | 'looseTimeouts'>> {
+export interface SqlFormat
+  extends Pick<Runner, Inherited>, Partial<Pick<Runner, 'list' | 'place' | 'looseTimeouts' | 'keepsNoRecord'>> {
   readonly scheme: Scheme;
   /** Which names the runner reads. */
   readonly names?: RegExp;

@@ -12,6 +12,7 @@ export const psql = defineSqlRunner({
   isAtomic: () => false,
   dialect: () => ({ splits: true }),
   looseTimeouts: 'session',
+  keepsNoRecord: true,
   standalone: 'together',
   optOutHint: 'Move it outside BEGIN and COMMIT.',
 });

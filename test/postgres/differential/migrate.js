@@ -22,13 +22,14 @@ export const transmit = (lab, message, place) =>
     throw new Refusal(place, error);
   });
 
-async function sendFile(lab, { name, up, isAtomic }, witness) {
+/** `isRecorded`: the runner notes afterwards that the file has run, and may fail to. */
+async function sendFile(lab, { name, up, isAtomic }, witness, isRecorded = true) {
   for (const [index, message] of up.entries()) {
     const place = `${name}, message ${index + 1}`;
     await (witness.send ?? transmit)(lab, message, place);
     if (!lab.isIdle || onlySets(message)) continue;
     await witness.committed?.(place);
-    if (!isAtomic) await witness.mayStop?.(`after ${place}`);
+    if (!isAtomic && (isRecorded || !up.slice(index + 1).every(onlySets))) await witness.mayStop?.(`after ${place}`);
   }
 }
 
@@ -56,7 +57,7 @@ export async function migrate(lab, { runner, deploys }, witness = {}, recorded =
       continue;
     }
     for (const file of files.filter(({ name }) => !recorded.has(name))) {
-      await sendFile(lab, file, witness);
+      await sendFile(lab, file, witness, runner !== 'psql');
       recorded.add(file.name);
       if (runner === 'psql') await lab.newSession();
       else await witness.mayStop?.(`after the record of ${file.name}`);
