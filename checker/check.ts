@@ -22,6 +22,7 @@ export interface Finding {
   /** What its fixes apply to. */
   readonly analysis?: Analysis;
   readonly related?: Report['related'];
+  /** The same objects on every call. */
   fixes(): Fix[];
   /** Lockstep could not do its job here, so a clean result would be a lie. */
   readonly isFault?: boolean;
@@ -86,6 +87,7 @@ export function check(analysis: Analysis, builtIn: readonly Rule[] = RULES): Fin
       const key = `${span.start} ${message}`;
       if (suppresses(directives, id, span) || seen.has(key) || (category === 'lock-wait' && seen.size > 0)) continue;
       seen.add(key);
+      let offered: Fix[] | undefined;
       findings.push({
         rule: id,
         category,
@@ -94,7 +96,7 @@ export function check(analysis: Analysis, builtIn: readonly Rule[] = RULES): Fin
         related,
         analysis,
         message: own?.message ?? message,
-        fixes: () => fixes?.().filter((fix) => !!fix) ?? [],
+        fixes: () => (offered ??= fixes?.().filter((fix) => !!fix) ?? []),
       });
     }
   };

@@ -2,16 +2,13 @@ import path from 'node:path';
 import { disk } from '../engine/files/disk';
 import { decode } from '../engine/files/encoding';
 import { Overlay, remembering } from '../engine/files/file-system';
-import type { History } from '../engine/project/history';
-import { Lines } from '../engine/files/lines';
 import { SEVERITIES, type Severity } from '../engine/project/settings';
-import { loadParser } from '../engine/sql/parser';
-import { checkFile } from '../checker/check';
 import { FORMATS } from './formats';
 import type { Reported } from './formats/reported';
-import { displayPath, EXIT, type Host } from './host';
+import { EXIT, type Host } from './host';
+import { NAMELESS_INPUT, report } from './report';
 import { changedSince } from './since';
-import { findTargets, openWorkspace, type Target, type TargetOptions } from './targets';
+import { findTargets, openWorkspace, type TargetOptions } from './targets';
 
 export interface CheckOptions extends TargetOptions {
   readonly format: keyof typeof FORMATS;
@@ -20,43 +17,9 @@ export interface CheckOptions extends TargetOptions {
   readonly stdinFilename?: string;
 }
 
-/** A folder that no project has, so that nameless input meets no history. */
-const NAMELESS_INPUT = path.join('.stdin', 'stdin.sql');
-
-/** Keeps only plain data, so that each file's analysis can be freed. */
-export async function report(host: Host, targets: readonly Target[]): Promise<Reported[]> {
-  const reported: Reported[] = [];
-  const noticed = new Set<History>();
-  for (const target of targets) {
-    await loadParser();
-    const { text, findings } = checkFile(target, target.path);
-    const lines = findings.length ? new Lines(text) : undefined;
-    const file = target.path.endsWith(NAMELESS_INPUT) ? '<stdin>' : displayPath(host, target.path);
-    for (const finding of findings) {
-      if (!lines || (finding.isAboutFolder && noticed.has(target.history))) continue;
-      if (finding.isAboutFolder) noticed.add(target.history);
-      const { rule, category, severity, message, span, related, isFault = false } = finding;
-      const [start, end] = [lines.positionAt(span.start), lines.positionAt(span.end)];
-      const cause = related && lines.positionAt(related.span.start);
-      reported.push({
-        file,
-        line: start.line + 1,
-        column: start.character + 1,
-        endLine: end.line + 1,
-        endColumn: end.character + 1,
-        rule,
-        category,
-        severity,
-        message,
-        fixes: finding.fixes().map(({ title }) => title),
-        related: cause && { line: cause.line + 1, column: cause.character + 1, message: related.message },
-        excerpt: lines.line(start.line),
-        isFault,
-      });
-    }
-  }
-  return reported;
-}
+/** How many files may have fixes for these to be tried out. Trying those of a whole history would take minutes. */
+const TRIAL_LIMITS = { found: 10, named: 50 };
+const FORMATS_WITH_FIXES = ['text', 'json'];
 
 export function exitStatus(reported: readonly Reported[], failOn: CheckOptions['failOn']): number {
   if (reported.some(({ isFault }) => isFault)) return EXIT.couldNotRun;
@@ -78,7 +41,10 @@ export async function runCheck(host: Host, written: readonly string[], options: 
     const isChanged = changedSince(host.cwd, options.since);
     targets = targets.filter((target) => files.texts.has(target.path) || isChanged(target.path));
   }
-  const reported = await report(host, targets);
+  const named = new Set(paths.map((item) => path.resolve(host.cwd, item)));
+  const areNamed = options.since !== undefined || targets.every((target) => named.has(target.path));
+  const trialLimit = areNamed ? TRIAL_LIMITS.named : TRIAL_LIMITS.found;
+  const reported = await report(host, targets, FORMATS_WITH_FIXES.includes(options.format) ? trialLimit : 0);
   host.out(FORMATS[options.format](reported, { fileCount: targets.length, usesColour: host.usesColour }));
   return exitStatus(reported, options.failOn);
 }

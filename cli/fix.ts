@@ -1,82 +1,137 @@
 import { UserError } from '../engine/errors';
 import { disk } from '../engine/files/disk';
-import { Overlay } from '../engine/files/file-system';
+import { Overlay, type FileChange } from '../engine/files/file-system';
+import type { Analysis } from '../engine/project/history';
+import type { Located, Workspace } from '../engine/project/workspace';
 import { didYouMean } from '../engine/suggest';
+import { applyFixes, type Outcome } from '../plans/fixes/apply';
 import type { Fix } from '../plans/plan';
-import { applyFixes } from '../plans/fixes/apply';
-import { checkFile, ruleIds, type Finding } from '../checker/check';
-import { exitStatus, report, type CheckOptions } from './check';
+import { checkFile, ruleIds } from '../checker/check';
+import { MergedMigrations, migrationsRewritten, type Standing } from '../checker/git/merged';
+import { exitStatus, type CheckOptions } from './check';
+import { choose, selectedIn, type Choices } from './choices';
+import { isProtected, leftIn, mergedNotes } from './fix-notes';
 import { counted, displayPath, printable, type Host } from './host';
-import { findTargets, openWorkspace, type TargetOptions } from './targets';
+import { report } from './report';
+import { findTargets, openWorkspace, type Target, type TargetOptions } from './targets';
 import { deliver } from './write';
 
-export interface FixOptions extends TargetOptions, Pick<CheckOptions, 'failOn'> {
+export interface FixOptions extends TargetOptions, Choices, Pick<CheckOptions, 'failOn'> {
   readonly dryRun?: boolean;
-  readonly rule?: readonly string[];
-  readonly value?: string;
+  readonly force?: boolean;
 }
 
 /** A fix can uncover another, as when a statement moves into a new transaction. */
 const MAX_VISITS = 4;
 
-function choose(finding: Finding, { rule, value }: FixOptions): Fix | undefined {
-  if (rule && !rule.includes(finding.rule)) return undefined;
-  const fixes = finding.fixes();
-  const withValue = value === undefined ? undefined : fixes.find((fix) => fix.asksFor);
-  return withValue ?? fixes.find((fix) => !fix.isOptional) ?? (rule && fixes.find((fix) => !fix.asksFor));
-}
-
 export async function runFix(host: Host, paths: readonly string[], options: FixOptions): Promise<number> {
   const unknown = options.rule?.find((rule) => !ruleIds().includes(rule));
   if (unknown) throw new UserError(`There is no rule \`${unknown}\`.${didYouMean(unknown, ruleIds())}`);
-  const files = new Overlay(disk);
-  const workspace = openWorkspace(files, options);
-  const pending = findTargets(host, workspace, paths).map((target) => target.path);
-  const visits = new Map<string, number>();
-  const refusals = new Map<string, string[]>();
-  let fixed = 0;
+  const tell = (lines: readonly string[]) => host.err(lines.map((line) => `${printable(line)}\n`).join(''));
+  const run = new FixRun(host, options);
+  run.fix(paths);
+  const remaining = await report(host, run.visited());
 
-  for (let file = pending.shift(); file !== undefined; file = pending.shift()) {
-    const located = workspace.locate(file, true);
-    if (located?.migration.path !== file) continue;
-    const visit = (visits.get(file) ?? 0) + 1;
-    visits.set(file, visit);
-    const {
-      findings,
-      analyses: [analysis],
-    } = checkFile(located);
-    const fault = findings.find(({ isFault }) => isFault);
-    if (fault) throw new UserError(`Nothing was written. ${displayPath(host, file)}: ${fault.message}`);
-    if (!analysis || visit > MAX_VISITS) continue;
+  tell([...mergedNotes(run.standings, options), ...run.caveats]);
+  deliver(host, run.files, options.dryRun);
 
-    const fixes = findings
-      .filter((finding) => finding.analysis === analysis)
-      .flatMap((finding) => choose(finding, options) ?? []);
-    const { changes, applied, declined } = applyFixes(analysis, fixes, { value: options.value });
-    refusals.set(
-      file,
-      declined.map(({ fix, reason }) => `${displayPath(host, file)}: cannot "${fix.title}". ${reason}`),
-    );
-    fixed += applied.length;
-    if (!changes.length) continue;
-    files.apply(changes);
-    for (const change of changes) workspace.textChanged(change.path);
-    workspace.refresh();
-    pending.unshift(
-      ...changes.map((change) => change.path).filter((changed) => workspace.locate(changed, changed === file)),
-    );
+  const serious = remaining.filter(({ severity }) => severity !== 'information').length;
+  const applied = `${options.dryRun ? 'Would apply' : 'Applied'} ${run.fixed} ${run.fixed === 1 ? 'fix' : 'fixes'}.`;
+  const summary = serious ? `${applied} \`lockstep check\` shows ${counted(serious, 'finding')} left.` : applied;
+  tell([...[...run.left.values()].flat(), summary]);
+  return exitStatus(remaining, options.failOn);
+}
+
+/** Works out every change in memory, with what the user must be told of it. */
+class FixRun {
+  readonly files = new Overlay(disk);
+  readonly caveats = new Set<string>();
+  /** By the name that the user sees. */
+  readonly standings = new Map<string, Standing>();
+  readonly left = new Map<string, string[]>();
+  fixed = 0;
+  private readonly workspace: Workspace;
+  private readonly merged = new MergedMigrations();
+  private readonly visits = new Map<string, number>();
+
+  constructor(
+    private readonly host: Host,
+    private readonly options: FixOptions,
+  ) {
+    this.workspace = openWorkspace(this.files, options);
   }
 
-  const remaining = await report(
-    host,
-    [...visits.keys()].flatMap((file) => {
+  fix(paths: readonly string[]): void {
+    const { workspace } = this;
+    const pending = findTargets(this.host, workspace, paths).map((target) => target.path);
+    for (let file = pending.shift(); file !== undefined; file = pending.shift()) {
       const located = workspace.locate(file, true);
+      const changes = located?.migration.path === file ? this.visit(located) : [];
+      if (!changes.length) continue;
+      this.files.apply(changes);
+      const changed = changes.map((change) => change.path);
+      for (const path of changed) workspace.textChanged(path);
+      workspace.refresh();
+      pending.unshift(...changed.filter((path) => workspace.locate(path, path === file)));
+    }
+  }
+
+  visited(): Target[] {
+    return [...this.visits.keys()].flatMap((file) => {
+      const located = this.workspace.locate(file, true);
       return located ? [{ ...located, path: file }] : [];
-    }),
-  );
-  deliver(host, files, options.dryRun);
-  const serious = remaining.filter(({ severity }) => severity !== 'information').length;
-  const summary = `${options.dryRun ? 'Would apply' : 'Applied'} ${fixed} ${fixed === 1 ? 'fix' : 'fixes'}.${serious ? ` \`lockstep check\` shows ${counted(serious, 'finding')} left.` : ''}`;
-  host.err([...new Set([...refusals.values()].flat()), summary].map((line) => `${printable(line)}\n`).join(''));
-  return exitStatus(remaining, options.failOn);
+    });
+  }
+
+  private visit(located: Located): readonly FileChange[] {
+    const { path } = located.migration;
+    const name = displayPath(this.host, path);
+    const visit = (this.visits.get(path) ?? 0) + 1;
+    this.visits.set(path, visit);
+    const checked = checkFile(located);
+    const fault = checked.findings.find(({ isFault }) => isFault);
+    if (fault) throw new UserError(`Nothing was written. ${name}: ${fault.message}`);
+    const [analysis] = checked.analyses;
+    if (!analysis || visit > MAX_VISITS) return [];
+
+    const findings = selectedIn(checked, this.options);
+    // Asking git first spares planning the fixes of a whole merged history.
+    if (!findings.length || this.isBarred(located)) return [];
+    const fixes = findings.flatMap((finding) => choose(finding, this.options) ?? []);
+    const outcome = applyChosen(analysis, fixes, this.options);
+    if (!outcome.changes.length) {
+      // Only now are the line numbers final.
+      this.left.set(path, leftIn(name, checked, outcome, this.options));
+      return [];
+    }
+    const rewritten = migrationsRewritten(located, outcome.changes);
+    if (rewritten.some((migration) => this.isBarred(migration))) return [];
+    for (const migration of rewritten) this.noteStanding(migration);
+    for (const caveat of outcome.caveats) this.caveats.add(`${name}: caveat: ${caveat}`);
+    this.fixed += outcome.applied.length;
+    return outcome.changes;
+  }
+
+  private isBarred(located: Located): boolean {
+    const standing = this.merged.standingOf(located);
+    if (!standing || !isProtected(standing) || this.options.force || this.options.dryRun) return false;
+    this.noteStanding(located);
+    return true;
+  }
+
+  private noteStanding(located: Located): void {
+    const standing = this.merged.standingOf(located);
+    if (standing) this.standings.set(displayPath(this.host, located.migration.path), standing);
+  }
+}
+
+/** Without --rule, a value chooses only the fixes that take it. The others join them if they pass unchosen. */
+function applyChosen(analysis: Analysis, fixes: readonly Fix[], { rule, value }: Choices): Outcome {
+  if (rule) return applyFixes(analysis, fixes, { value, isChosen: true });
+  const valued = fixes.filter((fix) => fix.asksFor);
+  const others = fixes.filter((fix) => !fix.asksFor);
+  const unchosen = applyFixes(analysis, others, { isChosen: false });
+  if (!valued.length) return unchosen;
+  const chosen = applyFixes(analysis, [...valued, ...unchosen.applied], { value, isChosen: true });
+  return { ...chosen, declined: [...chosen.declined, ...unchosen.declined] };
 }

@@ -75,6 +75,7 @@ export async function runCli(argv: readonly string[], host: Host): Promise<numbe
   )
     .option('--rule <id...>', "only these rules' findings, including fixes that change what a migration means")
     .option('--value <sql>', 'the value for a fix that backfills NULLs or adds a default')
+    .option('--force', 'also rewrite migrations that are already on the default branch')
     .addOption(failOn())
     .action((paths: string[], options: FixOptions) => run(() => runFix(host, paths, options)));
 

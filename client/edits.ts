@@ -1,8 +1,8 @@
 // Previews, applies and saves the edits that the server proposes.
 import * as vscode from 'vscode';
-import { CLIENT_COMMANDS, type FixReference, type Proposal } from '../server/protocol';
-import { save, saveWrittenFiles } from './saving';
-import { asPlainText, type Server } from './server';
+import type { Proposal } from '../server/protocol';
+import { save } from './saving';
+import type { Server } from './server';
 
 const PREVIEW_SCHEME = 'lockstep-preview';
 
@@ -47,18 +47,5 @@ export function registerEdits(server: Server): Edits {
     if (shown) await vscode.window.showTextDocument(vscode.Uri.parse(shown));
   };
 
-  server.command(CLIENT_COMMANDS.save, saveWrittenFiles);
-  server.command(
-    CLIENT_COMMANDS.explain,
-    (reason: string) => void vscode.window.showWarningMessage(asPlainText(reason)),
-  );
-  server.command(CLIENT_COMMANDS.askValue, async (reference: FixReference, prompt: string) => {
-    const value = await vscode.window.showInputBox({
-      prompt: asPlainText(prompt),
-      placeHolder: "0, 'unknown' or now()",
-      ignoreFocusOut: true,
-    });
-    if (value) await apply(await server.request('lockstep/fix', { ...reference, value }));
-  });
   return { apply, review };
 }

@@ -1,8 +1,9 @@
 import * as vscode from 'vscode';
 import { LanguageClient, TransportKind } from 'vscode-languageclient/node';
-import type { InitializationOptions } from '../server/protocol';
+import { DID_GRANT_TRUST, type InitializationOptions } from '../server/protocol';
 import { registerCheckAll } from './check-all';
 import { registerEdits } from './edits';
+import { registerFixes } from './fixes';
 import { registerGenerators } from './generators';
 import { rememberWrittenFiles } from './saving';
 import { Server } from './server';
@@ -19,7 +20,12 @@ let client: LanguageClient | undefined;
 
 export async function activate(context: vscode.ExtensionContext): Promise<void> {
   const settings = () => ({ inlayHints: vscode.workspace.getConfiguration('lockstep').get<boolean>('inlayHints') });
-  const initializationOptions: InitializationOptions = { hasCommands: true, settings: settings() };
+  // A function, so that a server that restarts gets the present state.
+  const initializationOptions = (): InitializationOptions => ({
+    hasCommands: true,
+    isTrusted: vscode.workspace.isTrusted,
+    settings: settings(),
+  });
   client = new LanguageClient(
     'lockstep',
     'Lockstep',
@@ -28,9 +34,13 @@ export async function activate(context: vscode.ExtensionContext): Promise<void> 
   );
   const server = new Server(client, context);
   const edits = registerEdits(server);
+  registerFixes(server, edits);
   registerGenerators(server, edits);
   registerCheckAll(server);
   registerTimeline(server);
+  context.subscriptions.push(
+    vscode.workspace.onDidGrantWorkspaceTrust(() => void client?.sendNotification(DID_GRANT_TRUST)),
+  );
   await client.start();
   registerStatus(server, edits, DOCUMENTS);
   context.subscriptions.push(

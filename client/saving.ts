@@ -10,16 +10,22 @@ export async function save(uris: readonly string[]): Promise<void> {
 
 /** What the fixes on offer would write. */
 const offered = new Set<string>();
+let left: string | undefined;
 
 /** VS Code may drop a code action's arguments while it applies the edit, so they are kept here instead. */
 export const rememberWrittenFiles: Middleware['resolveCodeAction'] = async (action, token, next) => {
   const resolved = await next(action, token);
-  if (resolved?.command?.command === CLIENT_COMMANDS.save) {
-    for (const uri of resolved.command.arguments?.[0] as string[]) offered.add(vscode.Uri.parse(uri).toString());
-    resolved.command.arguments = undefined;
-  }
+  const command = resolved?.command;
+  if (command?.command !== CLIENT_COMMANDS.save && command?.command !== CLIENT_COMMANDS.saveAndTell) return resolved;
+  const [uris = [], note] = (command.arguments ?? []) as [string[]?, string?];
+  for (const uri of uris) offered.add(vscode.Uri.parse(uri).toString());
+  left = note ?? left;
+  command.arguments = undefined;
   return resolved;
 };
+
+/** What the latest partial "Fix all" left. */
+export const leftByFixAll = (): string | undefined => left;
 
 export async function saveWrittenFiles(): Promise<void> {
   const unsaved = vscode.workspace.textDocuments.filter(({ isDirty }) => isDirty).map(({ uri }) => uri.toString());

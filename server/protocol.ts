@@ -4,8 +4,12 @@ import type { Position, Range, WorkspaceEdit } from 'vscode-languageserver';
 export interface InitializationOptions {
   /** The client implements the commands below. */
   readonly hasCommands?: boolean;
+  /** False keeps the server from running git, until `DID_GRANT_TRUST`. */
+  readonly isTrusted?: boolean;
   readonly settings?: EditorSettings;
 }
+
+export const DID_GRANT_TRUST = 'lockstep/didGrantTrust';
 
 export interface EditorSettings {
   readonly inlayHints?: boolean;
@@ -14,6 +18,8 @@ export interface EditorSettings {
 /** Commands that the server puts in code actions, for the client to carry out. */
 export const CLIENT_COMMANDS = {
   save: 'lockstep.saveFiles',
+  saveAndTell: 'lockstep.finishPartialFix',
+  confirm: 'lockstep.confirmFix',
   askValue: 'lockstep.fixWithValue',
   explain: 'lockstep.explainRefusal',
 } as const;
@@ -24,6 +30,23 @@ export interface FixReference {
   readonly version: number;
   /** The positions of the finding and of its fix. Without them, "Fix all". */
   readonly choice?: readonly [finding: number, fix: number];
+}
+
+/** What the user must agree to before any file changes. */
+export interface Confirmation {
+  readonly question: string;
+  /** Paragraphs of plain text. */
+  readonly details: readonly string[];
+  /** The label of the button that agrees. */
+  readonly accept: string;
+}
+
+/** The ways on from a fix that was declined. */
+export interface WaysOut {
+  /** The rule's page, which shows the manual way. */
+  readonly page?: string;
+  /** Set if "Fix all" can apply it. */
+  readonly fixAll?: FixReference;
 }
 
 export interface Status {
@@ -38,6 +61,12 @@ export interface Proposal {
   readonly diff: string;
   /** The files that the edit writes. */
   readonly uris: readonly string[];
+}
+
+export interface FixProposal extends Proposal {
+  readonly confirmation?: Confirmation;
+  /** What "Fix all" leaves, to be told afterwards. */
+  readonly left?: string;
 }
 
 export interface Question {
@@ -94,5 +123,5 @@ export interface Requests {
   'lockstep/generate': [Interview, Proposal];
   'lockstep/heldSteps': [object, { folder: string; uri: string; waitsFor: string }[]];
   'lockstep/promote': [{ folder: string; uri: string }, Proposal];
-  'lockstep/fix': [FixReference & { value?: string }, Proposal];
+  'lockstep/fix': [FixReference & { value?: string }, FixProposal];
 }

@@ -9,9 +9,9 @@ import { starterConfig } from '../engine/project/starter-config';
 import { loadParser } from '../engine/sql/parser';
 import { promote } from '../plans/generators/append';
 import { listHeld } from '../plans/write/held';
-import type { CodeActions } from './code-actions';
 import { proposal, workspaceEdit } from './convert';
 import type { Diagnostics } from './diagnostics';
+import type { Fixes } from './fixes';
 import { nextQuestion, openInterview, validateAnswer } from './interview';
 import { timeline } from './lock-views';
 import { pathOf, type Project } from './project';
@@ -43,7 +43,7 @@ export function registerRequests(
   connection: Connection,
   project: Project,
   diagnostics: Diagnostics,
-  codeActions: CodeActions,
+  fixes: Fixes,
 ): void {
   const historyOf = (uri: string | undefined) => {
     const file = uri && pathOf(uri);
@@ -105,8 +105,10 @@ export function registerRequests(
       const history = project.workspace.history(pathOf(folder) ?? folder);
       return proposal(project, promote(history, pathOf(uri)), rootOf(history.folder.path));
     },
-    'lockstep/fix': async ({ value, ...reference }) =>
-      proposal(project, await codeActions.changes(reference, { value }), rootOf(pathOf(reference.uri) ?? '')),
+    async 'lockstep/fix'({ value, ...reference }) {
+      const { changes, confirmation, left } = await fixes.prepareAnew(reference, value);
+      return { ...proposal(project, changes, rootOf(pathOf(reference.uri) ?? '')), confirmation, left };
+    },
   };
   for (const [method, handler] of Object.entries(handlers)) {
     connection.onRequest(method, (params: never, token: CancellationToken) =>

@@ -14,11 +14,14 @@ import { TextDocument } from 'vscode-languageserver-textdocument';
 import { CONFIG_FILE } from '../engine/project/configuration';
 import { version } from '../package.json';
 import { CodeActions, FIX_ALL } from './code-actions';
+import { registerCommands, SERVER_COMMANDS } from './commands';
 import { diagnosticMaker } from './convert';
 import { Diagnostics } from './diagnostics';
+import { Fixes } from './fixes';
+import { FixOffers } from './fix-offers';
 import { hover, inlayHints } from './lock-views';
 import { pathOf, Project } from './project';
-import type { EditorSettings, InitializationOptions } from './protocol';
+import { DID_GRANT_TRUST, type EditorSettings, type InitializationOptions } from './protocol';
 import { answering, registerRequests } from './requests';
 
 const WATCHED = [
@@ -44,13 +47,16 @@ export function serve(connection: Connection, project: Project): void {
   };
   const toDiagnostic = diagnosticMaker(project.installation);
   const diagnostics = new Diagnostics(connection, project, toDiagnostic, refreshHints);
-  const codeActions = new CodeActions(project, toDiagnostic, client);
+  const fixes = new Fixes(project);
+  const offers = new FixOffers(project, fixes, client);
+  const codeActions = new CodeActions(project, toDiagnostic, offers);
 
   connection.onInitialize((params) => {
     const options = params.initializationOptions as InitializationOptions | null | undefined;
     const { rootUri } = params as { rootUri?: string | null };
     client.capabilities = params.capabilities;
     client.hasCommands = options?.hasCommands ?? false;
+    fixes.mayRunGit = options?.isTrusted ?? true;
     settings = options?.settings ?? {};
     project.roots = pathsOf(params.workspaceFolders ?? (rootUri ? [{ uri: rootUri }] : []));
     return {
@@ -58,6 +64,7 @@ export function serve(connection: Connection, project: Project): void {
       capabilities: {
         textDocumentSync: { openClose: true, change: TextDocumentSyncKind.Incremental, save: true },
         codeActionProvider: { codeActionKinds: [CodeActionKind.QuickFix, FIX_ALL], resolveProvider: true },
+        executeCommandProvider: client.hasCommands ? undefined : { commands: Object.values(SERVER_COMMANDS) },
         hoverProvider: true,
         inlayHintProvider: true,
         workspace: { workspaceFolders: { supported: true, changeNotifications: true } },
@@ -72,6 +79,9 @@ export function serve(connection: Connection, project: Project): void {
     connection.workspace.onDidChangeWorkspaceFolders(({ added, removed }) => {
       project.roots = [...project.roots.filter((root) => !pathsOf(removed).includes(root)), ...pathsOf(added)];
     });
+  });
+  connection.onNotification(DID_GRANT_TRUST, () => {
+    fixes.mayRunGit = true;
   });
   connection.onDidChangeConfiguration((change) => {
     settings = (change.settings as { lockstep?: EditorSettings } | null)?.lockstep ?? settings;
@@ -110,7 +120,7 @@ export function serve(connection: Connection, project: Project): void {
   });
 
   connection.onCodeAction((params) => answering(() => codeActions.list(params)));
-  connection.onCodeActionResolve((action) => answering(() => codeActions.resolve(action)));
+  connection.onCodeActionResolve((action) => answering(() => offers.resolve(action)));
   connection.onHover(async ({ textDocument: { uri }, position }) => {
     const [checked, document] = [await project.check(pathOf(uri)), documents.get(uri)];
     return checked && document ? hover(checked, document.offsetAt(position)) : null;
@@ -122,7 +132,8 @@ export function serve(connection: Connection, project: Project): void {
     ];
     return checked && document ? inlayHints(checked, document.offsetAt(range.start), document.offsetAt(range.end)) : [];
   });
-  registerRequests(connection, project, diagnostics, codeActions);
+  registerRequests(connection, project, diagnostics, fixes);
+  registerCommands(connection, project, fixes);
   documents.listen(connection);
   connection.listen();
 }

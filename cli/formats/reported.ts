@@ -1,6 +1,12 @@
 import type { Severity } from '../../engine/project/settings';
 import type { Category } from '../../rules/support/rule';
 
+/** A fix, and what came of trying it. `choice` tells how to pick one that plain `lockstep fix` would leave. */
+export type Offer =
+  | { readonly kind: 'works'; readonly title: string; readonly choice?: string }
+  | { readonly kind: 'declined'; readonly title: string; readonly reason: string }
+  | { readonly kind: 'untried'; readonly title: string };
+
 /** A finding as it is printed. Lines and columns start at 1. */
 export interface Reported {
   readonly file: string;
@@ -12,7 +18,7 @@ export interface Reported {
   readonly category: Category;
   readonly severity: Severity;
   readonly message: string;
-  readonly fixes: readonly string[];
+  readonly offers: readonly Offer[];
   readonly related?: { readonly line: number; readonly column: number; readonly message: string };
   /** Its first line. */
   readonly excerpt: string;

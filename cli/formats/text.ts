@@ -1,10 +1,13 @@
 import { SEVERITIES } from '../../engine/project/settings';
+import { manualWay } from '../../checker/documentation';
 import { counted, printable } from '../host';
 import type { Format, Reported } from './reported';
 
 const COLOURS = { error: 31, warning: 33, information: 36, faint: 2 };
 const NOUNS = { error: 'error', warning: 'warning', information: 'note' };
 const FRAME_WIDTH = 160;
+const UNTRIED =
+  'There were too many fixes to try out. `lockstep fix --dry-run FILE` shows what can be done for a file.';
 
 type Paint = (colour: keyof typeof COLOURS, text: string) => string;
 
@@ -21,16 +24,25 @@ function frame({ excerpt, line, column, endLine, endColumn, severity }: Reported
   ];
 }
 
+function fixLines({ offers, rule }: Reported): string[] {
+  const lines = offers.flatMap((offer) => {
+    if (offer.kind === 'untried') return [];
+    if (offer.kind === 'declined') return [`cannot "${offer.title}". ${offer.reason}`];
+    return [offer.choice ? `fix by choice: ${offer.title} (${offer.choice})` : `fix: ${offer.title}`];
+  });
+  return offers.some(({ kind }) => kind === 'declined') ? [...lines, manualWay(rule)] : lines;
+}
+
 export const text: Format = (findings, { fileCount, usesColour }) => {
   const paint: Paint = (colour, part) => (usesColour ? `\x1b[${COLOURS[colour]}m${part}\x1b[0m` : part);
   const blocks = findings.map((finding) => {
-    const { file, line, column, severity, rule, message, related, fixes } = finding;
+    const { file, line, column, severity, rule, message, related } = finding;
     return [
       `${printable(file)}:${line}:${column}: ${paint(severity, severity)} ${paint('faint', `[${rule}]`)}`,
       `  ${printable(message)}`,
       ...frame(finding, paint),
       ...(related ? [`  line ${related.line}: ${printable(related.message)}`] : []),
-      ...fixes.map((title) => `  fix: ${title}`),
+      ...fixLines(finding).map((part) => `  ${printable(part)}`),
     ].join('\n');
   });
   const counts = SEVERITIES.map(
@@ -38,5 +50,7 @@ export const text: Format = (findings, { fileCount, usesColour }) => {
   )
     .filter(([, count]) => count > 0)
     .map(([level, count]) => counted(count, NOUNS[level]));
+  const hasUntried = findings.some(({ offers }) => offers.some(({ kind }) => kind === 'untried'));
+  if (hasUntried) blocks.push(UNTRIED);
   return `${[...blocks, `${counts.join(', ') || 'No findings'} in ${counted(fileCount, 'file')}.`].join('\n\n')}\n`;
 };

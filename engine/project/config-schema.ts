@@ -34,6 +34,10 @@ export const configSchema = (ruleIds: readonly string[]) =>
     $schema: v.exactOptional(v.string()),
     version: optional(v.literal(CONFIG_FORMAT), 'The format of this file.'),
     ...folderKeys,
+    base: optional(
+      v.pipe(v.string(), v.regex(/^[^-\s]\S*$/, 'Expected a git ref such as "origin/main"')),
+      "The git ref whose migrations are merged, and so not rewritten. By default, the remote's default branch.",
+    ),
     migrations: optional(
       v.array(v.strictObject({ path: text, ...folderKeys })),
       'Settings for single folders. Paths are relative to this file.',

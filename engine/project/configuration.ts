@@ -120,6 +120,7 @@ export class Configuration {
       pgVersion,
       startAfter,
       schemaDump: schema && this.resolve(schema),
+      base: rest.base,
       rules: Object.fromEntries(
         Object.entries(rules).map(([id, value]) => [id, typeof value === 'string' ? { severity: value } : value]),
       ),

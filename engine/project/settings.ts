@@ -53,6 +53,8 @@ export interface Settings {
   readonly startAfter?: string;
   /** An absolute path. */
   readonly schemaDump?: string;
+  /** The git ref whose migrations count as merged, in place of the remote's default branch. */
+  readonly base?: string;
   readonly rules: Readonly<Partial<Record<string, RuleSettings>>>;
   readonly smallTables: readonly string[];
   readonly checkDown: boolean;
