@@ -61,6 +61,9 @@ export class FixTrials {
   }
 }
 
+/** How many single fixes are worth trying in a file. Each trial analyses all of it again, so a long one gets fewer. */
+export const trialsFor = ({ findings }: CheckedFile): number => Math.min(60, Math.ceil(2000 / findings.length));
+
 const NOTHING: Outcome = { changes: [], caveats: [], applied: [], declined: [] };
 
 /** Applies the fixes that need no choice, and accounts for the rest. */

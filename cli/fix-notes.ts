@@ -4,12 +4,10 @@ import { Lines } from '../engine/files/lines';
 import type { Outcome } from '../plans/fixes/apply';
 import type { CheckedFile, Finding } from '../checker/check';
 import { manualWay } from '../checker/documentation';
-import { FixTrials, isSolved, whyLeft } from '../checker/fix-trials';
+import { FixTrials, isSolved, trialsFor, whyLeft } from '../checker/fix-trials';
 import type { Standing } from '../checker/git/merged';
 import { choose, flagsFor, selectedIn, type Choices } from './choices';
 
-/** Fixes by choice are tried out before they are suggested, and each trial analyses the whole file again. */
-const MAX_FINDINGS_TRIED = 20;
 const MAX_FILES_LISTED = 10;
 
 /** For each finding of a file that stays: why, and how else to get a fix. */
@@ -17,7 +15,7 @@ export function leftIn(name: string, checked: CheckedFile, outcome: Outcome, cho
   const lines = new Lines(checked.text);
   const trials = new FixTrials(checked);
   return selectedIn(checked, choices).flatMap((finding, position) => {
-    const notes = notesOn(finding, outcome, choices, position < MAX_FINDINGS_TRIED ? trials : undefined);
+    const notes = notesOn(finding, outcome, choices, position < trialsFor(checked) ? trials : undefined);
     const place = `${name}:${lines.positionAt(finding.span.start).line + 1}`;
     return notes.length ? [`${place}: not fixed [${finding.rule}]`, ...notes.map((note) => `  ${note}`)] : [];
   });

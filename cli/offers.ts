@@ -1,19 +1,16 @@
 // What `check` says of each finding's fixes.
 import type { Fix } from '../plans/plan';
 import type { CheckedFile, Finding } from '../checker/check';
-import { FixTrials } from '../checker/fix-trials';
+import { FixTrials, trialsFor } from '../checker/fix-trials';
 import { flagsFor } from './choices';
 import type { Offer } from './formats/reported';
-
-/** Each trial analyses the whole file again. */
-const MAX_TRIALS_PER_FILE = 40;
 
 export const untried = (finding: Finding): Offer[] => finding.fixes().map(({ title }) => ({ kind: 'untried', title }));
 
 /** Tries out the fixes of one file's findings, until its allowance is spent. */
 export function offersIn(checked: CheckedFile): (finding: Finding) => Offer[] {
   const trials = new FixTrials(checked);
-  let allowance = MAX_TRIALS_PER_FILE;
+  let allowance = trialsFor(checked);
   const offer = (finding: Finding, fix: Fix): Offer => {
     const { title } = fix;
     if (trials.isAppliedByFixAll(finding, fix)) return { kind: 'works', title };

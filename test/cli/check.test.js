@@ -1,4 +1,3 @@
-import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import Ajv from 'ajv-draft-04';
@@ -8,6 +7,7 @@ import { findingsIn, lockstep } from '../support/cli';
 import { readFiles, temporaryDirectory, writeFiles } from '../support/on-disk';
 import { HISTORY, MIGRATION } from '../support/project';
 import { SCHEMA } from '../support/schema';
+import { commit, git } from './git';
 
 const NOT_NULL = "SET lock_timeout = '1s';\nALTER TABLE users ALTER name SET NOT NULL;\n";
 const projectWith = (sql = NOT_NULL, more = {}) => temporaryDirectory({ [HISTORY]: SCHEMA, [MIGRATION]: sql, ...more });
@@ -101,14 +101,11 @@ test('standard input meets history only when it is given a name', async () => {
 
 test('--since takes what the branch added or changed, committed or not', async () => {
   const root = projectWith();
-  const git = (...args) =>
-    execFileSync('git', ['-c', 'user.name=test', '-c', 'user.email=test@example.com', ...args], { cwd: root });
-  const commit = () => git('add', '.') && git('commit', '-m', 'change');
-  git('init', '-b', 'main');
-  commit();
-  git('switch', '-qc', 'feature');
+  git(root, 'init', '-b', 'main');
+  commit(root);
+  git(root, 'switch', '-qc', 'feature');
   writeFiles(root, { 'migrations/003_é.sql': 'TRUNCATE users;' });
-  commit();
+  commit(root);
   writeFiles(root, { 'migrations/004_new.sql': 'TRUNCATE teams;' });
   const files = new Set((await findingsIn(root, '--since', 'main')).map(({ file }) => file));
   expect([...files]).toEqual(['migrations/003_é.sql', 'migrations/004_new.sql']);

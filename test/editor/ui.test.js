@@ -6,49 +6,15 @@ import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
 import { startCodeServer } from '../../scripts/editor/code-server';
 import { installEditor } from '../../scripts/editor/install';
 import { openPage } from './browser';
+import { workbenchOf } from './workbench';
 
 const root = fs.mkdtempSync(path.join(os.tmpdir(), 'lockstep-ui-'));
 const project = path.join(root, 'shop');
 let server, page, close;
+let shot, squiggles, quickInput, row, palette, openFile, clickWord, openQuickFixes;
 
 const read = (name) => fs.readFileSync(path.join(project, name), 'utf8');
 const list = (name) => fs.readdirSync(path.join(project, name));
-const shot = (name) => page.screenshot({ path: `.cache/screenshots/${name}.png`, animations: 'disabled' });
-const squiggles = () => page.locator('.editor-instance .squiggly-error').count();
-const quickInput = () => page.locator('.quick-input-box input');
-const row = (text) => page.locator('.quick-input-list .monaco-list-row', { hasText: text }).first();
-
-async function quickOpen(query, text) {
-  await page.keyboard.press('F1');
-  await quickInput().fill(query);
-  await row(text).click();
-}
-
-const palette = (title) => quickOpen(`>${title}`, title);
-
-async function openFile(name) {
-  await page.locator('.explorer-folders-view').getByRole('treeitem', { name, exact: true }).dblclick();
-  await page.locator('.tab.active', { hasText: name }).waitFor();
-}
-
-const clickWord = (word) => page.locator('.editor-instance .view-line span span', { hasText: word }).first().click();
-
-async function openQuickFixes(title) {
-  // The shortcut can miss straight after a click.
-  await expect
-    .poll(async () => {
-      await page.keyboard.press('Control+.');
-      return page
-        .locator('.action-widget')
-        .getByText(title)
-        .waitFor({ timeout: 3000 })
-        .then(
-          () => true,
-          () => false,
-        );
-    })
-    .toBe(true);
-}
 
 beforeAll(async () => {
   fs.cpSync('examples/sql', project, { recursive: true });
@@ -60,6 +26,7 @@ beforeAll(async () => {
   );
   server = await startCodeServer({ vsix: 'lockstep.vsix', isRestricted: true });
   ({ page, close } = await openPage());
+  ({ shot, squiggles, quickInput, row, palette, openFile, clickWord, openQuickFixes } = workbenchOf(page));
   // Webviews load VS Code's own frame from its CDN. The same files come with the editor.
   await page.context().route(/vscode-cdn\.net\/.*\/out\/vs\/workbench\/contrib\/webview\/browser\/pre\//, (route) =>
     route.fulfill({

@@ -16,6 +16,7 @@ test.each([
   [{}, ['create-index']],
   ['{ // comments\n "rules": { "create-index": "off", }, }', []],
   [{ smallTables: ['users'], roleTimeouts: { lock: true } }, []],
+  [{ version: 1, base: 'origin/production' }, ['create-index']],
   [{ startAfter: '002_change' }, []],
   [{ startAfter: '001_history' }, ['create-index']],
   [{ migrations: [{ path: 'migrations', startAfter: '002' }] }, []],

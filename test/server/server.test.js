@@ -1,71 +1,12 @@
-// The server over a real LSP connection, on files on disk.
-import path from 'node:path';
-import { PassThrough } from 'node:stream';
-import { pathToFileURL } from 'node:url';
-import { expect, onTestFinished, test, vi } from 'vitest';
-import {
-  createConnection,
-  createProtocolConnection,
-  StreamMessageReader,
-  StreamMessageWriter,
-} from 'vscode-languageserver/node';
-import { Project } from '../../server/project';
-import { serve } from '../../server/server';
+import { expect, test, vi } from 'vitest';
 import { findingsIn } from '../support/cli';
-import { readFiles, temporaryDirectory, writeFiles } from '../support/on-disk';
 import { HISTORY, MIGRATION } from '../support/project';
 import { SCHEMA } from '../support/schema';
+import { startServer } from './connect';
 
 const NOT_NULL = "SET lock_timeout = '1s';\nALTER TABLE users ALTER name SET NOT NULL;\n";
 const WIDEN = "SET lock_timeout = '1s';\nALTER TABLE users ALTER email TYPE text;\n";
 const AT_CLAUSE = { line: 1, character: 20 };
-const capabilities = {
-  workspace: { didChangeWatchedFiles: { dynamicRegistration: true } },
-  textDocument: { codeAction: { resolveSupport: { properties: ['edit'] } } },
-};
-
-async function startServer(files, folders = ['.']) {
-  const root = temporaryDirectory(files);
-  const [toServer, toClient] = [new PassThrough(), new PassThrough()];
-  serve(
-    createConnection(new StreamMessageReader(toServer), new StreamMessageWriter(toClient)),
-    new Project(path.resolve('.')),
-  );
-  const client = createProtocolConnection(new StreamMessageReader(toClient), new StreamMessageWriter(toServer));
-  onTestFinished(() => client.dispose());
-  const published = new Map();
-  client.onNotification('textDocument/publishDiagnostics', ({ uri, diagnostics }) => published.set(uri, diagnostics));
-  client.onRequest(() => null);
-  client.listen();
-  const uriOf = (name) => pathToFileURL(path.join(root, name)).href;
-  const workspaceFolders = folders.map((name) => ({ name, uri: uriOf(name) }));
-  await client.sendRequest('initialize', { processId: null, capabilities, workspaceFolders });
-  await client.sendNotification('initialized', {});
-  let version = 0;
-  return {
-    root,
-    uriOf,
-    published,
-    client,
-    open: (name, uri = uriOf(name)) =>
-      client.sendNotification('textDocument/didOpen', {
-        textDocument: { uri, languageId: 'sql', version: ++version, text: readFiles(root)[name] },
-      }),
-    type: (name, text) =>
-      client.sendNotification('textDocument/didChange', {
-        textDocument: { uri: uriOf(name), version: ++version },
-        contentChanges: [{ text }],
-      }),
-    save(name, text) {
-      writeFiles(root, { [name]: text });
-      return client.sendNotification('workspace/didChangeWatchedFiles', { changes: [{ uri: uriOf(name), type: 2 }] });
-    },
-    ask: (method, name, params) =>
-      client.sendRequest(`textDocument/${method}`, { textDocument: { uri: uriOf(name) }, ...params }),
-    shows: (name, rules) =>
-      vi.waitFor(() => expect(published.get(uriOf(name))?.map(({ code }) => code)).toEqual(rules), 10_000),
-  };
-}
 
 async function editing(sql) {
   const server = await startServer({ [HISTORY]: SCHEMA, [MIGRATION]: sql });
@@ -147,7 +88,7 @@ test('hints and hovers tell of locks, and hints can be switched off', async () =
 test('"Check All" covers every root', async () => {
   const server = await startServer(
     { [`a/${MIGRATION}`]: NOT_NULL, [`b/${MIGRATION}`]: NOT_NULL, [`c/${MIGRATION}`]: NOT_NULL },
-    ['a', 'b'],
+    { folders: ['a', 'b'] },
   );
   expect(await server.client.sendRequest('lockstep/checkAll', {})).toEqual({ files: 2, findings: 2 });
   await server.shows(`b/${MIGRATION}`, ['set-not-null']);
