@@ -88,6 +88,7 @@ class FixRun {
     const name = displayPath(this.host, path);
     const visit = (this.visits.get(path) ?? 0) + 1;
     this.visits.set(path, visit);
+    this.left.delete(path);
     const checked = checkFile(located);
     const fault = checked.findings.find(({ isFault }) => isFault);
     if (fault) throw new UserError(`Nothing was written. ${name}: ${fault.message}`);

@@ -40,9 +40,10 @@ export class Fixes {
     const warnings = this.warningsFor(checked, changes);
     const details = [...warnings, ...new Set(caveats)];
     if (!details.length) return { changes, left };
+    const count = details.length === 1 ? 'a caveat' : 'caveats';
     const wording = warnings.length
       ? { question: 'Rewrite a migration that may have run already?', accept: 'Rewrite Anyway' }
-      : { question: 'This fix differs from the original. Apply it?', accept: 'Apply Fix' };
+      : { question: `This fix has ${count}. Apply it?`, accept: 'Apply Fix' };
     return { changes, left, confirmation: { ...wording, details } };
   }
 

@@ -1,10 +1,7 @@
 // Real repositories, for the tests of the command line, the server and the editor.
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
-import path from 'node:path';
-import { findOnPath } from '../../scripts/editor/install';
 
-const GIT = findOnPath('git', 'git.exe');
 const SETTINGS = [
   'user.name=test',
   'user.email=test@example.com',
@@ -13,7 +10,7 @@ const SETTINGS = [
 ];
 
 export const git = (cwd, ...args) =>
-  execFileSync(GIT, [...SETTINGS.flatMap((setting) => ['-c', setting]), ...args], { cwd, stdio: 'pipe' });
+  execFileSync('git', [...SETTINGS.flatMap((setting) => ['-c', setting]), ...args], { cwd, stdio: 'pipe' });
 
 export function commit(cwd) {
   git(cwd, 'add', '.');
@@ -29,12 +26,5 @@ export function publish(root, remote, { name = 'origin', branch = 'main' } = {})
   git(root, 'push', name, branch);
 }
 
-/** Puts a `git` in `directory` that notes each call and passes it on. Returns a reader of those notes. */
-export function watchGit(directory) {
-  const log = path.join(directory, 'calls');
-  fs.writeFileSync(log, '');
-  fs.writeFileSync(path.join(directory, 'git'), `#!/bin/sh\necho "$*" >> '${log}'\nexec '${GIT}' "$@"\n`, {
-    mode: 0o755,
-  });
-  return () => fs.readFileSync(log, 'utf8').split('\n').filter(Boolean);
-}
+/** The command lines in a trace that git has written, as told by GIT_TRACE2 or `trace2.normalTarget`. */
+export const callsIn = (trace) => (fs.existsSync(trace) && fs.readFileSync(trace, 'utf8').match(/ start .*/g)) || [];

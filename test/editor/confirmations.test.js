@@ -4,7 +4,7 @@ import os from 'node:os';
 import path from 'node:path';
 import { afterAll, afterEach, beforeAll, expect, test, vi } from 'vitest';
 import { startCodeServer } from '../../scripts/editor/code-server';
-import { publish, watchGit } from '../cli/git';
+import { callsIn, publish } from '../cli/git';
 import { readFiles, writeFiles } from '../support/on-disk';
 import { openPage } from './browser';
 import { workbenchOf } from './workbench';
@@ -23,14 +23,15 @@ const UNMERGED = {
 };
 
 const root = fs.mkdtempSync(path.join(os.tmpdir(), 'lockstep-ui-'));
-const [project, remote, bin] = ['shop', 'remote', 'bin'].map((name) => path.join(root, name));
-let server, page, close, ui, gitCalls;
+const [project, remote, homes, trace] = ['shop', 'remote', 'homes', 'trace'].map((name) => path.join(root, name));
+let server, page, close, ui;
 
 const onDisk = () => readFiles(project);
 const dialog = () => page.locator('.monaco-dialog-box');
 const press = (name) => dialog().getByRole('button', { name }).click();
 const toast = (text) => page.locator('.notification-toast', { hasText: text });
 const unsavedTabs = () => page.locator('.tab.dirty').count();
+const closeModalEditor = () => page.locator('.monaco-modal-editor-block .codicon-close').first().click();
 
 async function pick(file, word, title) {
   await ui.openFile(file);
@@ -51,13 +52,15 @@ async function expectWritten(before, file) {
 }
 
 beforeAll(async () => {
-  for (const directory of [remote, bin]) fs.mkdirSync(directory);
+  for (const directory of [remote, homes]) fs.mkdirSync(directory);
   writeFiles(project, MERGED);
   publish(project, remote);
   writeFiles(project, UNMERGED);
-  gitCalls = watchGit(bin);
-  vi.stubEnv('PATH', `${bin}${path.delimiter}${process.env.PATH}`);
+  // The editor's throwaway home lands in `homes`, where git can be told to trace every call.
+  vi.stubEnv('TMPDIR', homes);
   server = await startCodeServer({ vsix: 'lockstep.vsix', isRestricted: true });
+  vi.unstubAllEnvs();
+  writeFiles(path.join(homes, fs.readdirSync(homes)[0]), { '.gitconfig': `[trace2]\nnormalTarget = ${trace}\n` });
   ({ page, close } = await openPage());
   ui = workbenchOf(page);
   await page.goto(`http://${server.host}/?folder=${encodeURIComponent(project)}`);
@@ -71,7 +74,6 @@ afterEach(async ({ task }) => {
 });
 
 afterAll(async () => {
-  vi.unstubAllEnvs();
   await close?.();
   await server?.stop();
   fs.rmSync(root, { recursive: true, force: true });
@@ -115,7 +117,7 @@ test('Restricted Mode runs no git, so a merged migration is fixed like any other
   const before = onDisk();
   await pick('010_merged.sql', 'NOT NULL', 'Enforce it on new rows now');
   await expectWritten(before, 'migrations/010_merged.sql');
-  expect(gitCalls()).toEqual([]);
+  expect(callsIn(trace)).toEqual([]);
 });
 
 test('once the workspace is trusted, a merged migration is rewritten only on request', async () => {
@@ -126,7 +128,7 @@ test('once the workspace is trusted, a merged migration is rewritten only on req
     .first()
     .click();
   await page.locator('.statusbar').getByText('Restricted Mode').waitFor({ state: 'detached' });
-  await page.keyboard.press('Escape');
+  await closeModalEditor();
 
   const before = onDisk();
   await pick('020_merged_too.sql', 'NOT NULL', 'Enforce it on new rows now');
@@ -134,7 +136,7 @@ test('once the workspace is trusted, a merged migration is rewritten only on req
   await ui.shot('14-merged');
   await press('Cancel');
   expect([onDisk(), await unsavedTabs()]).toEqual([before, 0]);
-  expect(gitCalls()).toContainEqual(expect.stringContaining('ls-tree'));
+  expect(callsIn(trace)).toContainEqual(expect.stringMatching(/--literal-pathspecs .*ls-tree/));
 
   await pick('020_merged_too.sql', 'NOT NULL', 'Backfill NULLs with a value');
   await ui.quickInput().fill("'unknown'");
@@ -148,12 +150,12 @@ test('once the workspace is trusted, a merged migration is rewritten only on req
 test('Fix all on save asks too', async () => {
   const file = 'migrations/060_on_save.sql';
   await ui.palette('Preferences: Open User Settings (JSON)');
-  await page.locator('.tab.active', { hasText: 'settings.json' }).waitFor();
+  await page.locator('.view-line', { hasText: 'telemetry' }).first().click();
   await page.keyboard.press('Control+Home');
   await page.keyboard.press('ArrowRight');
-  await page.keyboard.insertText('"editor.codeActionsOnSave": ["source.fixAll.lockstep"],');
-  await page.keyboard.press('Control+s');
-  await expect.poll(unsavedTabs).toBe(0);
+  await page.keyboard.insertText('"editor.codeActionsOnSave": { "source.fixAll.lockstep": "explicit" },');
+  await closeModalEditor();
+  await press(/^Save$/);
 
   const before = onDisk();
   await ui.openFile(path.basename(file));

@@ -2,7 +2,7 @@
 import path from 'node:path';
 import { afterEach, describe, expect, test, vi } from 'vitest';
 import { UserError } from '../../engine/errors';
-import { publish, watchGit } from '../cli/git';
+import { callsIn, publish } from '../cli/git';
 import { temporaryDirectory } from '../support/on-disk';
 import { HISTORY, MIGRATION } from '../support/project';
 import { startServer } from './connect';
@@ -44,9 +44,9 @@ async function editing(kind, sql, { isMerged = false } = {}) {
 }
 
 function gitCalls() {
-  const directory = temporaryDirectory();
-  vi.stubEnv('PATH', `${directory}${path.delimiter}${process.env.PATH}`);
-  return watchGit(directory);
+  const trace = path.join(temporaryDirectory(), 'trace');
+  vi.stubEnv('GIT_TRACE2', trace);
+  return () => callsIn(trace);
 }
 
 describe('VS Code', () => {
