@@ -27,8 +27,8 @@ export class Repository {
   /** Undefined without git, or outside a repository. */
   static containing(directory: string): Repository | undefined {
     const result = runGit(directory, ['rev-parse', '--show-toplevel']);
-    const isMissing = (result.error as NodeJS.ErrnoException | undefined)?.code === 'ENOENT';
-    if (isMissing) return undefined;
+    const failure: NodeJS.ErrnoException | undefined = result.error;
+    if (failure?.code === 'ENOENT') return undefined;
     if (result.status !== 0 && /not a git repository \(or any|must be run in a work tree/.test(result.stderr))
       return undefined;
     return new Repository(realPath(outputOf(result).replace(/\r?\n$/, '')));

@@ -67,10 +67,8 @@ test('in a file with hundreds of findings, only the first fixes are tried', asyn
 test('fix says what it left, at its line in the file as it now is', async () => {
   const root = projectWith(`${IN_BLOCK}ALTER TABLE users ADD notes json;\n`);
   const { err, status } = await lockstep(root, `fix ${MIGRATION}`);
-  const lineOf = (text) =>
-    readFiles(root)
-      [MIGRATION].split('\n')
-      .findIndex((line) => line.includes(text)) + 1;
+  const lines = readFiles(root)[MIGRATION].split('\n');
+  const lineOf = (text) => lines.findIndex((line) => line.includes(text)) + 1;
   expect(status).toBe(1);
   expect(err).toContain(`${MIGRATION}:${lineOf('DO $$')}: not fixed [add-check]\n  cannot "Add it as NOT VALID`);
   expect(err).toContain('`lockstep explain add-check`');
