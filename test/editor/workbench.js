@@ -23,6 +23,8 @@ export function workbenchOf(page) {
   const clickWord = (word) => page.locator('.editor-instance .view-line span span', { hasText: word }).first().click();
 
   async function openQuickFixes(title) {
+    // A click makes VS Code list the actions again after a delay, which would void a menu opened before then.
+    await page.evaluate(() => new Promise((resolve) => setTimeout(resolve, 1000)));
     // The shortcut can miss straight after a click.
     await expect
       .poll(async () => {
