@@ -13,8 +13,6 @@ export interface SendOptions {
   readonly asksForNull?: boolean;
   /** The chain it was sent through: the connection, or a transaction of the author's. */
   readonly via?: Chain;
-  /** A statement of a builder's callback that stands for this SQL and no other. */
-  readonly part?: Span;
   /** The library sends it only after the migration's function has returned. */
   readonly isQueued?: boolean;
 }
@@ -46,7 +44,26 @@ export interface Entry {
   readonly library: Value;
 }
 
+/** What a fix may take out of a call, besides the statements of its callbacks. */
+export interface Separable {
+  /** The methods of a chain, each with the later ones that depend on it. */
+  readonly links?: Record<string, readonly string[]>;
+  /** Whether a link has to stay, given all the methods of its chain. */
+  isBound?(link: string, chain: readonly string[]): boolean;
+  /** The methods whose objects and arrays may lose members. */
+  readonly collections?: RegExp;
+  /** The properties that depend on another. */
+  readonly options?: Record<string, readonly string[]>;
+  /** The methods whose callback may be left out. */
+  readonly callbacks?: RegExp;
+}
+
+/** Links that nothing depends on. */
+export const independent = (names: string): Record<string, string[]> =>
+  Object.fromEntries(names.split(' ').map((name) => [name, []]));
+
 export interface Builder {
+  readonly separable?: Separable;
   readonly packages: RegExp;
   open(lowering: Lowering): Entry;
 }

@@ -3,7 +3,7 @@ import type * as t from '@babel/types';
 import type { Problem } from '../changes/parsed-statement';
 import { readStatements, type Passage, type Statement } from '../changes/statements';
 import type { Script } from '../locks/operation';
-import type { Source } from '../files/folder';
+import type { Direction, Source } from '../files/folder';
 import type { Catalog } from '../schema/catalog';
 import { lineEnd, type Span } from '../span';
 import type { Builder, Lowering, SendOptions } from './builder';
@@ -45,6 +45,9 @@ export interface CodeScript extends Script {
     readonly hasDown: boolean;
     readonly optsOut: boolean;
     readonly isIntact: boolean;
+    readonly builder: Builder;
+    /** Reads another text in this file's place. */
+    reread(text: string, direction?: Direction): CodeScript;
   };
 }
 
@@ -216,6 +219,7 @@ export function readCode(source: Source, catalog: Catalog, reading: Reading): Co
       })),
     );
   const comments = file?.comments ?? [];
+  const before = catalog.snapshot();
   return {
     statements,
     transaction,
@@ -230,6 +234,8 @@ export function readCode(source: Source, catalog: Catalog, reading: Reading): Co
       hasDown: field(definition?.holder, 'down') instanceof Closure,
       optsOut,
       isIntact: !error,
+      builder: reading.builder,
+      reread: (text, direction = source.direction) => readCode({ ...source, text, direction }, before, reading),
     },
   };
 }

@@ -1,6 +1,7 @@
 // Which comments belong to a statement, so that they can move with it.
 import type { Statement } from '../changes/statements';
 import { nextToken } from '../sql/lexer';
+import { Tokens } from '../sql/tokens';
 import { contains, lineEnd, slice, type Span } from '../span';
 
 /** Comments that a runner reads. They stay where they are. */
@@ -54,6 +55,12 @@ export function looseComments(
     .filter((comment) => !taken.some((span) => contains(span, comment)))
     .map((comment) => slice(text, comment))
     .filter((comment) => !isMarker(comment));
+}
+
+/** A statement with its semicolon, which a comment at its end must not swallow. */
+export function terminated(sql: string): string {
+  const end = new Tokens(sql).list.at(-1)?.end ?? 0;
+  return `${sql.slice(0, end)};${sql.slice(end)}`;
 }
 
 /** Line breaks in names must not end the comment, and no marker may hide in it. */

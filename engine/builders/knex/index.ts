@@ -1,4 +1,4 @@
-import type { Builder, Lowering } from '../builder';
+import { independent, type Builder, type Lowering, type Separable } from '../builder';
 import { Text } from '../code/text';
 import { Chain, Closure, optionalText, Unknown, type Call, type Link, type Listener, type Value } from '../code/values';
 import { authorsTransaction } from '../transactions';
@@ -130,4 +130,17 @@ function open(lowering: Lowering) {
   return { args: [new Chain('connection', listener)], library: new Unknown('knex') };
 }
 
-export const knexBuilder: Builder = { packages: /^knex$/, open };
+const separable: Separable = {
+  links: {
+    ...independent('table alterTable createTable dropTable dropTableIfExists renameTable raw'),
+    ...independent('index unique primary notNullable notNull defaultTo comment'),
+    ...independent('checkPositive checkNegative checkIn checkNotIn checkBetween checkRegex checkLength'),
+    references: ['inTable', 'on', 'onDelete', 'onUpdate', 'withKeyName', 'deferrable'],
+  },
+  // `.alter()` drops what is not restated, and `foreign()` is unfinished without its target.
+  isBound: (link, chain) =>
+    chain.includes('foreign') || (chain.includes('alter') && /^(?:notNull|defaultTo)/.test(link)),
+  collections: /^dropColumns$/,
+};
+
+export const knexBuilder: Builder = { packages: /^knex$/, separable, open };

@@ -1,8 +1,7 @@
 // Knex's table builder. It collects calls, and sends new columns first whatever their order.
 import { quoteLiteral } from '../../sql/identifiers';
-import type { Span } from '../../span';
 import type { Lowering } from '../builder';
-import { spanOf } from '../code/parse-code';
+import { guarded } from '../code/machine';
 import { Text } from '../code/text';
 import {
   Bag,
@@ -25,7 +24,8 @@ import type { KnexQueries } from './query';
 interface Item {
   readonly head: Call;
   readonly calls: Call[];
-  readonly part?: Span;
+  /** Some of it is called only under a condition. */
+  isGuarded?: boolean;
 }
 
 export interface TableCall {
@@ -42,15 +42,12 @@ const find = ({ calls }: Item, ...names: string[]) => calls.findLast(({ name }) 
 
 function collect({ machine }: Lowering, callback: Value): Item[] {
   const items = new Map<Link, Item>();
+  const { guards } = machine;
   const builder = new Chain('builder', {
     onLink({ calls: [head] }, link) {
       if (!head || !link.args) return undefined;
-      const node = machine.anchors.at(-1)?.node;
-      const item = items.get(head) ?? {
-        head,
-        calls: [],
-        part: node?.type === 'ExpressionStatement' ? spanOf(node) : undefined,
-      };
+      const item = items.get(head) ?? { head, calls: [] };
+      item.isGuarded ||= machine.guards > guards;
       items.set(head, item);
       item.calls.push({ ...link, args: link.args });
       return undefined;
@@ -113,7 +110,7 @@ class TableLowering {
       if (/^enum?$/.test(head.name) && isOn(field(options, 'useNative')) && !isOn(field(options, 'existingType'))) {
         this.send(
           `CREATE TYPE ${enumName(options, this.call.schema)} AS ENUM (${textsOf(values).map(quoteLiteral).join(', ')})`,
-          { head, calls: [head] },
+          { calls: [head] },
         );
       }
     }
@@ -122,8 +119,9 @@ class TableLowering {
     );
     if (this.call.create) this.create(definitions, this.call.create);
     else if (added.length)
-      this.lowering.send(Text.join([`ALTER TABLE ${this.table} `, Text.join(definitions, ', ')]), {
-        via: this.call.via,
+      this.send(Text.join([`ALTER TABLE ${this.table} `, Text.join(definitions, ', ')]), {
+        calls: [],
+        isGuarded: added.some((item) => item.isGuarded),
       });
     for (const item of columns) if (!added.includes(item)) this.alter(item);
     for (const item of columns) {
@@ -131,7 +129,7 @@ class TableLowering {
       if (comment)
         this.send(
           `COMMENT ON COLUMN ${this.table}.${dotted(nameOfColumn(item))} IS ${this.queries.value(comment.args[0])}`,
-          { ...item, part: undefined },
+          item,
         );
     }
     for (const item of this.items) {
@@ -147,20 +145,17 @@ class TableLowering {
             args: [nameOfColumn(item), ...(isKey ? [] : modifier.args)],
             span: modifier.span,
           };
-          this.tableCall({ head, calls: isKey ? item.calls.slice(item.calls.indexOf(modifier)) : [head] });
+          this.tableCall({ ...item, head, calls: isKey ? item.calls.slice(item.calls.indexOf(modifier)) : [head] });
         }
       }
     }
   }
 
-  private send(sql: string, { calls, part }: Item, api?: string): void {
-    this.lowering.send(sql, {
-      span: spanOfCalls(calls),
-      via: this.call.via,
-      part,
-      api,
-      asksForNull: calls.some(({ name }) => name === 'nullable'),
-    });
+  private send(sql: Text | string, { calls, isGuarded }: Omit<Item, 'head'>, api?: string): void {
+    const asksForNull = calls.some(({ name }) => name === 'nullable');
+    const send = () => this.lowering.send(sql, { span: spanOfCalls(calls), via: this.call.via, api, asksForNull });
+    if (isGuarded) guarded(this.lowering.machine, send);
+    else send();
   }
 
   private definition(item: Item): string {
@@ -212,12 +207,10 @@ class TableLowering {
       value !== undefined && `SET DEFAULT ${defaultOf(type, value, this.queries)}`,
       altersNull && isRequired(item) && 'SET NOT NULL',
     ];
-    const isAlone = !find(item, 'index', 'unique', 'primary', 'references', 'comment');
-    const own = isAlone ? item : { ...item, part: undefined };
     for (const action of actions)
-      if (action) this.send(`ALTER TABLE ${this.table} ALTER COLUMN ${column} ${action}`, own, "Knex's `.alter()`");
+      if (action) this.send(`ALTER TABLE ${this.table} ALTER COLUMN ${column} ${action}`, item, "Knex's `.alter()`");
     for (const check of item.calls.flatMap((call) => checkOf(column, call, this.queries) ?? []))
-      this.send(`ALTER TABLE ${this.table} ADD ${check}`, own);
+      this.send(`ALTER TABLE ${this.table} ADD ${check}`, item);
   }
 
   private nameFor(given: Value, columns: Value, label: string): string {

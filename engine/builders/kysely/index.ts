@@ -1,4 +1,4 @@
-import type { Builder } from '../builder';
+import { independent, type Builder } from '../builder';
 import { Chain, optionalText, Unknown, type Listener } from '../code/values';
 import { spanOfCalls } from '../sql-parts';
 import { authorsTransaction } from '../transactions';
@@ -10,6 +10,15 @@ const snakeCase = (name: string) =>
 
 export const kyselyBuilder = (hasCamelCasePlugin: boolean): Builder => ({
   packages: /^kysely$/,
+  separable: {
+    links: {
+      ...independent('addColumn dropColumn alterColumn renameColumn'),
+      ...independent('notNull defaultTo primaryKey check generatedAlwaysAsIdentity generatedByDefaultAsIdentity'),
+      unique: ['nullsNotDistinct'],
+      references: ['onDelete', 'onUpdate'],
+    },
+    callbacks: /^addColumn$/,
+  },
   open(lowering) {
     const { machine } = lowering;
     const expressions = new KyselyExpressions(machine, hasCamelCasePlugin ? snakeCase : String);

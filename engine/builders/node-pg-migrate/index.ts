@@ -20,6 +20,13 @@ function withNames(sql: Text, names: Value): Text {
 
 export const nodePgMigrateBuilder: Builder = {
   packages: /^node-pg-migrate(?:\/|$)/,
+  separable: {
+    collections: /^(?:(?:add|drop)Columns?|alterColumn|(?:add|create)Constraint)$/,
+    options: {
+      references: ['referencesConstraintName', 'referencesConstraintComment', 'match', 'onDelete', 'onUpdate'],
+      type: ['using', 'collation'],
+    },
+  },
   open(lowering) {
     const listener: Listener = {
       onLink(chain, link) {

@@ -46,6 +46,7 @@ function transactions(lowering: Lowering) {
 
 export const sequelizeBuilder: Builder = {
   packages: /^(?:sequelize(?:-typescript)?|@sequelize\/core)$/,
+  separable: { collections: /^addColumn$/, options: { references: ['onDelete', 'onUpdate'] } },
   open(lowering) {
     const { machine } = lowering;
     const state = transactions(lowering);

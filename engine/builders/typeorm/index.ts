@@ -28,6 +28,7 @@ const withParameters = (sql: Text, parameters: Value) =>
 
 export const typeormBuilder: Builder = {
   packages: /^(?:@\w+\/)?typeorm(?:\/|$)/,
+  separable: { collections: /^(?:addColumns?|(?:create|drop|change)\w+s)$/ },
   open(lowering) {
     const methods = queryRunnerMethods(lowering.catalog);
     /** Transactions started less those ended, by the migration itself. */

@@ -1,10 +1,8 @@
 import { kyselyBuilder } from '../../builders/kysely';
-import { findSetting } from './registry';
+import { findSetting } from './setup';
 import { defineCodeRunner } from './base';
 import { exportedFunction, importOf, template } from './style';
 import { byText } from '../naming';
-
-const PARAMETER = ['db', 'Kysely<unknown>'] as const;
 
 export const kysely = defineCodeRunner({
   id: 'kysely',
@@ -27,18 +25,29 @@ export const kysely = defineCodeRunner({
     ...calls,
     `if (${db}.isTransaction) await sql\`BEGIN\`.execute(${db})${semicolon}`,
   ],
-  complete({ text }, { code }, style) {
+  complete({ text }, { code }, style, edits) {
+    if (!edits.some((edit) => edit.text.includes('sql`'))) return [];
     if (/^(?:import|const)\s*\{[^}]*\bsql\s*[,}]/m.test(text)) return [];
     const list = /^import\s*\{[^}]*?(?=,?\s*\}\s*from\s*["']kysely["'])/m.exec(text);
     const at = list ? list.index + list[0].length : (code?.program.body[0]?.start ?? 0);
     return [{ start: at, end: at, text: list ? ', sql' : `${importOf(style, ['sql'], 'kysely')}\n` }];
   },
-  compose: ({ style, up, down }) =>
-    [
-      importOf(style, style.isTypeScript && style.isModule ? ['type Kysely', 'sql'] : ['sql'], 'kysely'),
-      exportedFunction(style, 'up', PARAMETER, up),
-      exportedFunction(style, 'down', PARAMETER, down),
-    ].join('\n\n'),
+  compose({ style, up, down }) {
+    const code = [...up, ...down].join('\n');
+    // Queries on named tables do not compile against an unknown schema.
+    const parameter = [
+      'db',
+      /\bdb\s*\.(?!schema|isTransaction)/.test(code) ? 'Kysely<any>' : 'Kysely<unknown>',
+    ] as const;
+    const names = [...(style.isTypeScript ? ['type Kysely'] : []), ...(/\bsql[`.<]/.test(code) ? ['sql'] : [])];
+    return [
+      ...(names.length
+        ? [importOf({ ...style, isModule: style.isModule || style.isTypeScript }, names, 'kysely')]
+        : []),
+      exportedFunction(style, 'up', parameter, up),
+      exportedFunction(style, 'down', parameter, down),
+    ].join('\n\n');
+  },
   optOutHint:
     'Kysely has no opt-out for one file: send COMMIT before it and BEGIN after it, each in a call of its own.',
 });

@@ -4,8 +4,9 @@ import { parseCode } from '../../builders/code/parse-code';
 import { mikroOrmBuilder } from '../../builders/mikro-orm';
 import { UserError } from '../../errors';
 import type { FileChange } from '../../files/file-system';
-import { findSetting, setupFiles } from './registry';
-import { atStartOf, defineCodeRunner } from './base';
+import { findSetting, setupFiles } from './setup';
+import { defineCodeRunner } from './base';
+import { atStartOf, memberOf, switchedOff } from './opt-out';
 import { block, exportedClass, importOf, sqlLiteral, type CodeStyle } from './style';
 import type { Folder } from '../../files/folder';
 import { byText } from '../naming';
@@ -57,7 +58,7 @@ export const mikroOrm = defineCodeRunner({
   title: 'MikroORM',
   package: '@mikro-orm/migrations',
   signs: /mikro-orm|\bthis\.addSql\(/,
-  scheme: { order: byText, first: 'Migration20000101000000_x', between: 'suffix' },
+  scheme: { order: byText, comparesEndings: true, first: 'Migration20000101000000_x', between: 'suffix' },
   connection: 'this',
   isAsync: false,
   hasStandaloneDown: true,
@@ -71,10 +72,11 @@ export const mikroOrm = defineCodeRunner({
       ? `MikroORM runs this on a second connection while earlier pending migrations keep their locks, and can hang for ever. Set \`migrations: { ${SETTING} }\`.`
       : undefined,
   raw: (sql, _, style) => `this.addSql(${sqlLiteral(style, sql)})`,
-  optOut: (text, { type }, style) =>
-    type && 'superClass' in type && !text.includes('isTransactional')
-      ? atStartOf(text, type, style, `${optOut(style)}\n`)
-      : undefined,
+  optOut(text, { type }, style) {
+    if (!type || !('superClass' in type)) return undefined;
+    const own = memberOf(type, 'isTransactional');
+    return own ? switchedOff(own) : atStartOf(text, type, style, `${optOut(style)}\n`);
+  },
   configure: (folder, drafts) =>
     isSeparated(folder) || drafts.every(({ transaction }) => transaction === 'any') ? [] : separateMigrations(folder),
   className: (name) => name.replace(/\W/g, '_').replace(/^(?=\d)/, 'Migration'),

@@ -2,22 +2,37 @@
 import { nodePgMigrateBuilder } from '../../builders/node-pg-migrate';
 import type { CodeScript } from '../../builders/read-code';
 import type { TextEdit } from '../../span';
-import { findSetting } from './registry';
-import { atEnd, atStartOf, defineCodeRunner, isCodeMigration } from './base';
+import { findSetting } from './setup';
+import { defineCodeRunner, isCodeMigration } from './base';
+import { atEnd, atStartOf } from './opt-out';
 import { exportedFunction, importOf, sqlLiteral, stringLiteral, type CodeStyle } from './style';
 import { isSqlFile, type Folder, type Source } from '../../files/folder';
-import { naturally } from '../naming';
+import { comparing, naturally } from '../naming';
 import { reversed } from './reverse';
 import type { Runner } from '../runner';
+import { needsOwnMessage } from '../takeover';
 import { commitEscape, defineSqlRunner, markedPart } from '../sql/base';
 
 const MARKERS = { up: /^\s*--[\s-]*up\s+migration.*/im, down: /^\s*--[\s-]*down\s+migration.*/im };
 const PARAMETER = ['pgm', 'MigrationBuilder'] as const;
 
+/** The leading number. One of 17 digits is a date, and counts as its milliseconds. */
+function timeOf(name: string): number {
+  const digits = /^\d+/.exec(name)?.[0];
+  if (digits?.length !== 17) return Number(digits);
+  return Date.parse(digits.replace(/(....)(..)(..)(..)(..)(..)(...)/, '$1-$2-$3T$4:$5:$6.$7Z'));
+}
+
+function order(a: string, b: string): number {
+  const difference = timeOf(a) - timeOf(b);
+  if (Number.isNaN(difference)) return naturally(a, b);
+  return difference || a.localeCompare(b, 'en', { numeric: true, sensitivity: 'variant', ignorePunctuation: true });
+}
+
 const shared = {
   id: 'node-pg-migrate',
   title: 'node-pg-migrate',
-  scheme: { order: naturally, first: '1000000000000_x', between: 'suffix' },
+  scheme: { order, comparesEndings: true, first: '1000000000000_x', between: 'suffix' },
   optOutHint: 'Send it alone from a JavaScript migration that calls `pgm.noTransaction()`.',
 } as const;
 
@@ -35,6 +50,9 @@ function addDown({ text, direction }: Source, { statements, code }: CodeScript, 
   const down = exportedFunction(style, 'down', ['pgm', type], calls, false);
   return [atEnd(text, text.includes('module.exports =') ? `module.${down}` : down)];
 }
+
+const optingOut = (optsOut: boolean, calls: readonly string[], { semicolon }: CodeStyle) =>
+  optsOut ? [`pgm.noTransaction()${semicolon}`, ...calls] : calls;
 
 const code = defineCodeRunner({
   ...shared,
@@ -61,13 +79,13 @@ const code = defineCodeRunner({
       : undefined;
   },
   complete: addDown,
-  compose: ({ style, up, down, optsOut }) =>
+  compose: ({ style, up, down, optsOut, downOptsOut }) =>
     [
       ...(style.isTypeScript
         ? [importOf({ ...style, isModule: true }, ['MigrationBuilder'], 'node-pg-migrate', true)]
         : []),
-      exportedFunction(style, 'up', PARAMETER, optsOut ? [`pgm.noTransaction()${style.semicolon}`, ...up] : up, false),
-      exportedFunction(style, 'down', PARAMETER, down, false),
+      exportedFunction(style, 'up', PARAMETER, optingOut(optsOut, up, style), false),
+      exportedFunction(style, 'down', PARAMETER, optingOut(downOptsOut, down, style), false),
     ].join('\n\n'),
 });
 
@@ -77,7 +95,13 @@ const sql = defineSqlRunner({
     folder.mentions(MARKERS.up, /sql$/) || (folder.uses('.sql') && folder.dependency('node-pg-migrate') !== undefined),
   part: (source) => markedPart(source, MARKERS),
   transaction: ({ folder }) => usualTransaction(folder),
-  escape: commitEscape,
+  // Inside one message, only a COMMIT keeps a block's locks from lasting through the next.
+  escape: (blocks, transaction, style) =>
+    commitEscape(
+      transaction === 'none' ? blocks.flatMap((block) => [block, [{ sql: style.keywords('COMMIT') }]]) : blocks,
+      transaction,
+      style,
+    ),
   compose: (up, down) => `-- Up Migration\n${up}\n\n-- Down Migration\n${down}`,
   standalone: 'together',
 });
@@ -91,13 +115,13 @@ export const nodePgMigrate: Runner = {
     folder
       .candidates()
       .filter((migration) => isCodeMigration(migration) || isSqlFile(migration.ending))
-      .sort((a, b) => naturally(a.name, b.name)),
+      .sort(comparing(shared.scheme)),
   read: (source, catalog) => readerOf(source).read(source, catalog),
   commentsOf: (statement, previous, source, script) => readerOf(source).commentsOf(statement, previous, source, script),
   revise: (source, ...rest) => readerOf(source).revise(source, ...rest),
-  // A SQL file is one message, so it can never hold a statement that needs no transaction.
+  // A SQL file is one message, so it can never hold a statement that has to travel alone.
   replace: (source, script, draft, ...rest) =>
-    readerOf(source) === sql && draft.transaction === 'none'
+    readerOf(source) === sql && draft.transaction === 'none' && needsOwnMessage(draft.up)
       ? undefined
       : readerOf(source).replace(source, script, draft, ...rest),
   create: (writing, { after, named }) =>

@@ -2,89 +2,64 @@
 import path from 'node:path';
 import { UserError } from '../../errors';
 import type { FileChange } from '../../files/file-system';
-import { indentAt, lineEnd, lineStart, type TextEdit } from '../../span';
 import { CODE_FILE, type Folder, type Migration } from '../../files/folder';
+import { packageFiles } from '../../files/search';
+import type { Writing } from '../runner';
+import { extendList, type Addition, type Listed } from './list';
 
-const MAX_NEARBY_FILES = 80;
-const LIKELY_NAME = /migrat|data-?source|ormconfig|config|knexfile|^(?:index|db|database|orm|typeorm)\b|\.module\./i;
+const SEARCHED = new RegExp(`${CODE_FILE.source}|^ormconfig\\.(?:json|ya?ml)$`);
+const TEST_DIRECTORY = /(?:^|[\\/])(?:__)?(?:tests?|specs?|e2e)(?:__)?[\\/]/;
 
-/** The code in and around a migration folder that may set up its runner, nearest first. */
-export function setupFiles(folder: Folder): string[] {
-  const ancestors = folder.ancestors();
-  const root = ancestors.findIndex((directory) => folder.has('package.json', directory));
-  const directories = ancestors
-    .slice(0, root < 0 ? 3 : root + 1)
-    .flatMap((directory, depth) => [
-      directory,
-      ...(depth
-        ? ['.config', 'config', 'scripts', 'src', 'db', 'database'].map((name) => path.join(directory, name))
-        : []),
-    ]);
-  return [...new Set(directories)]
-    .flatMap((directory) =>
-      folder
-        .entries(directory)
-        .filter(
-          ({ name }) =>
-            (CODE_FILE.test(name) || /^(?:ormconfig|package)\.json$/.test(name)) &&
-            (LIKELY_NAME.test(name) || name === 'package.json') &&
-            !/\d{3}/.test(name),
-        )
-        .map(({ name }) => path.join(directory, name)),
-    )
-    .slice(0, MAX_NEARBY_FILES);
-}
+const mentions = new WeakMap<Folder, Map<string, string[]>>();
 
-const settings = new WeakMap<Folder, string[]>();
-
-/** The first match of a pattern in the setup files, outside comments. */
-export function findSetting(folder: Folder, pattern: RegExp): RegExpExecArray | undefined {
-  const texts =
-    settings.get(folder) ?? setupFiles(folder).map((file) => folder.peek(file).replace(/^\s*(?:\/\/|\/?\*).*/gm, ''));
-  settings.set(folder, texts);
-  return texts.map((text) => pattern.exec(text)).find((match) => match !== null);
-}
-
-/** Copies the import and the list entry of `after` for each new migration. */
+/** Enters new migrations in every list that has `after`. Throws a UserError for a list that it cannot extend. */
 export function register(
-  folder: Folder,
+  { folder, migrations }: Writing,
   after: Migration | undefined,
-  added: readonly { name: string; className?: string }[],
+  added: readonly Addition[],
 ): FileChange[] {
   if (!after) return [];
-  return setupFiles(folder).flatMap((file): FileChange[] => {
-    const text = folder.peek(file);
-    const mention = text.indexOf(`/${after.name}`);
-    if (mention < 0) return [];
-    const [start, end] = [lineStart(text, mention), lineEnd(text, mention)];
-    const line = text.slice(start, end);
-    const imported = /^(?:import|const)\s*\{\s*(\w+)\s*\}/.exec(line)?.[1];
-    const entry = imported && new RegExp(`(?<=[[,]\\s*)${imported}(?=\\s*[,\\]])`).exec(text.slice(end));
-    if (!imported || !entry || added.some(({ className }) => !className)) {
-      throw new UserError(
-        `${path.basename(file)} lists the migrations one by one, in a way that Lockstep cannot extend, so new steps would never run. Load the folder by a pattern instead.`,
-      );
-    }
-    const at = end + entry.index;
-    const lineBreak = text.includes('\r\n') ? '\r\n' : '\n';
-    const gap = text.slice(lineStart(text, at), at).trim() ? ' ' : lineBreak + indentAt(text, at);
-    const edits: TextEdit[] = [
-      {
-        start: end,
-        end,
-        text: added
-          .map(
-            ({ name, className = '' }) =>
-              lineBreak + line.replace(imported, className).replace(`/${after.name}`, `/${name}`),
-          )
-          .join(''),
-      },
-      {
-        start: at + imported.length,
-        end: at + imported.length,
-        text: added.map(({ className = '' }) => `,${gap}${className}`).join(''),
-      },
-    ];
-    return [{ kind: 'edit', path: file, edits }];
+  const position = migrations.findIndex((migration) => migration.path === after.path);
+  const previous = migrations[position - 1];
+  const listed = (migration: Migration): Listed => ({
+    migration,
+    className: /\bclass\s+(\w*\d\w*)/.exec(folder.peek(migration.path))?.[1],
+    neighbours: [migrations[position - 1], migrations[position + 1]]
+      .filter((other) => other !== undefined)
+      .filter((other) => other !== migration),
   });
+  const [own, earlier] = [listed(after), previous && listed(previous)];
+  const words = [own, earlier].flatMap((item) => [item?.migration.name ?? [], item?.className ?? []].flat());
+  const isMigration = (file: string) => migrations.some((migration) => migration.path === file);
+
+  return filesMentioning(folder, words).flatMap((file): FileChange[] => {
+    if (isMigration(file)) return [];
+    const text = folder.peek(file);
+    const edits = extendList(file, text, own, added);
+    if (edits?.length) return [{ kind: 'edit', path: file, edits }];
+    if (TEST_DIRECTORY.test(path.relative(folder.path, file))) return [];
+    const name = path.basename(file);
+    // A file that takes something from this one migration alone is no list.
+    if (!edits && (!earlier || extendList(file, text, earlier, added)?.length !== 0))
+      throw new UserError(
+        `${name} lists the migrations one by one, in a way that Lockstep cannot extend, so new steps would never run. Load the folder by a pattern instead.`,
+      );
+    if (earlier && extendList(file, text, earlier, added)?.length)
+      throw new UserError(`${name} lists the migrations one by one, but not \`${after.name}\`. Add it there first.`);
+    return [];
+  });
+}
+
+/** One fix may be tried many times over, so a search is remembered. */
+function filesMentioning(folder: Folder, words: readonly string[]): string[] {
+  const searches = mentions.get(folder) ?? new Map<string, string[]>();
+  const key = words.join('/');
+  const files =
+    searches.get(key) ??
+    packageFiles(folder, SEARCHED).filter((file) => {
+      const text = folder.peek(file);
+      return words.some((word) => text.includes(word));
+    });
+  mentions.set(folder, searches.set(key, files));
+  return files;
 }

@@ -3,98 +3,78 @@ import type * as t from '@babel/types';
 import type { Anchor } from '../../builders/code/machine';
 import { spanOf } from '../../builders/code/parse-code';
 import { Chain } from '../../builders/code/values';
-import type { CodeScript, Sent } from '../../builders/read-code';
+import type { CodeScript } from '../../builders/read-code';
 import type { Statement } from '../../changes/statements';
 import { groupBy } from '../../collections';
 import { UserError } from '../../errors';
-import { contains, indentAt, lineEnd, lineStart, slice, type Span, type TextEdit } from '../../span';
-import { codeComments, escapeFor, type CodeStyle } from './style';
+import type { Source } from '../../files/folder';
+import { contains, indentAt, slice, type Span, type TextEdit } from '../../span';
+import { terminated } from '../comments';
 import type { Block, Revision } from '../runner';
-
-/** The variables through which new calls reach the database. */
-export interface Handles {
-  readonly connection: string;
-  readonly transaction?: string;
-}
-
-export interface CallWriter {
-  readonly style: CodeStyle;
-  readonly isAsync: boolean;
-  /** The statements of code that send a block as one message. */
-  send(block: Block, handles: Handles): string[];
-  /** What the library needs done to SQL before it is put in a literal. */
-  escape(sql: string): string;
-  /** Code to put before and after the calls that take the place of one statement. */
-  frame?(handles: Handles, calls: string[]): string[];
-}
+import { needsOwnMessage } from '../takeover';
+import { codeOf, type CallWriter, type Piece } from './call-writer';
+import { CodeEditor } from './code-editor';
+import { commentsAbove, wholeLines } from './code-text';
+import type { Handles } from './format';
+import { codeComments, escapeFor } from './style';
+import { sentOf, statementsOf, unitOf, UserCall } from './user-call';
+import { holdsNothing, transactionCallback } from './wrappers';
 
 const REPLACEABLE = /^(?:Expression|Return|For|ForOf|ForIn)Statement$|Expression$/;
+const MIXED = 'This call is mixed with other logic. Give it a statement of its own, and Lockstep can rewrite it.';
 
-export const sentOf = (statement: Statement): Sent => statement.passage as Sent;
+/** The revision stands for the whole function, so the function's own transactions go. */
+export interface Takeover {
+  /** Code to put before and after the new calls. */
+  readonly frame?: (handles: Handles, calls: string[]) => string[];
+}
+
+export const reviseCode = (
+  source: Source,
+  script: CodeScript,
+  revision: Revision,
+  writer: CallWriter,
+  takeover?: Takeover,
+): TextEdit[] => new Reviser(source, script, revision, writer, takeover).run();
 
 const isOriginal = (statement: Statement, block: Block) =>
   block.length === 1 && block[0]?.sql === statement.parsed.text;
 
-/** The comments on the lines directly above a piece of code. */
-export function commentsAbove(text: string, comments: readonly t.Comment[], start: number): Span[] {
-  const found: Span[] = [];
-  for (const comment of comments
-    .map(spanOf)
-    .filter(({ end }) => end <= start)
-    .reverse()) {
-    const isOwnLine = !text.slice(lineStart(text, comment.start), comment.start).trim();
-    if (!isOwnLine || !/^[ \t]*\r?\n[ \t]*$/.test(text.slice(comment.end, found[0]?.start ?? start))) break;
-    found.unshift(comment);
-  }
-  return found;
-}
-
-function wholeLines(text: string, { start, end }: Span): Span {
-  const rest = text.slice(end, lineEnd(text, end));
-  const isAlone = !text.slice(lineStart(text, start), start).trim() && !rest.trim();
-  return isAlone
-    ? { start: lineStart(text, start), end: end + (/^[ \t]*\r?\n?/.exec(text.slice(end, end + 200))?.[0].length ?? 0) }
-    : { start, end };
-}
+const isTimeout = (block: Block) =>
+  block.length === 1 && /^set\s+(?:local\s+)?lock_timeout\b/i.test(block[0]?.sql ?? '');
 
 class Reviser {
-  readonly edits: TextEdit[] = [];
-  private readonly awaiting = new Set<t.Function>();
+  private readonly editor: CodeEditor;
+  private readonly text: string;
+  private readonly comments: readonly t.Comment[];
 
   constructor(
-    private readonly text: string,
+    private readonly source: Source,
     private readonly script: CodeScript,
     private readonly revision: Revision,
     private readonly writer: CallWriter,
+    private readonly takeover?: Takeover,
   ) {
-    const units = new Map(
-      [...revision.replaced.keys()]
-        .filter((statement) => !sentOf(statement).isControl)
-        .map((statement) => this.unitOf(statement))
-        .map((unit) => [unit.node, unit]),
-    );
-    for (const unit of units.values()) {
-      const isNested = [...units.keys()].some(
-        (other) => other !== unit.node && contains(spanOf(other), spanOf(unit.node)),
-      );
-      if (!isNested)
-        this.revise(
-          unit,
-          script.statements.filter((statement) => sentOf(statement).anchors.some(({ node }) => node === unit.node)),
-        );
-    }
-    for (const owner of this.awaiting) this.makeAsync(owner);
+    this.text = source.text;
+    this.comments = script.code?.comments ?? [];
+    this.editor = new CodeEditor(source.text, script, writer.style, writer.format.isAsync);
   }
 
-  /** The innermost piece of the migration's own code that runs once and leads to the statement. */
+  run(): TextEdit[] {
+    const changed = [...this.revision.replaced.keys()].filter((statement) => !sentOf(statement).isControl);
+    const units = distinct(changed.map((statement) => this.unitOf(statement)));
+    const wrappers = this.spentWrappers(units);
+    for (const unit of outermost([...wrappers, ...units])) {
+      if (wrappers.includes(unit)) this.unwrap(unit);
+      else this.revise(unit, statementsOf(this.script, unit));
+    }
+    return this.editor.edits;
+  }
+
   private unitOf(statement: Statement): Anchor {
-    const unit = sentOf(statement).anchors.findLast(({ node }) => this.script.code?.runs.get(node) === 1);
-    if (!unit || !this.script.code?.isIntact)
-      throw new UserError(
-        unit
-          ? 'Mend the syntax error in this file first.'
-          : "This SQL is sent from outside the migration's own function. Move it there first.",
-      );
+    const unit = unitOf(this.script, statement);
+    if (!unit) throw new UserError("This SQL is sent from outside the migration's own function. Move it there first.");
+    if (!this.script.code?.isIntact) throw new UserError('Mend the syntax error in this file first.');
     return unit;
   }
 
@@ -102,14 +82,69 @@ class Reviser {
     return this.revision.replaced.get(statement) ?? [[{ sql: statement.parsed.text }]];
   }
 
-  private handles({ scope }: Anchor, { via }: Sent): Handles {
+  /** The code that opens and ends transactions in which no statement stays. */
+  private spentWrappers(units: readonly Anchor[]): Anchor[] {
+    const { statements, code } = this.script;
+    const leaves = (statement: Statement) =>
+      this.takeover !== undefined ||
+      this.blocksOf(statement)
+        .flat()
+        .every(({ sql }) => !sql);
+    const emptied = units.filter((unit) => {
+      const own = statementsOf(this.script, unit);
+      return own.every(leaves) && this.isReplaceable(unit, own);
+    });
+    const gone = new Set(emptied.map(({ node }) => node));
+    const isSpent = ({ node }: Anchor) => !gone.has(node) && code?.runs.get(node) === 1 && holdsNothing(node, gone);
+    const anchors = distinct(statements.flatMap((statement) => sentOf(statement).anchors));
+    const withCallbacks = anchors.filter((anchor) => transactionCallback(anchor.node) && isSpent(anchor));
+    const isInOwn = (statement: Statement) =>
+      sentOf(statement).isControl === true || sentOf(statement).via?.root === 'transaction';
+    if (!statements.some(isInOwn)) return withCallbacks;
+
+    // A transaction without a callback is spread over several statements, which go together or not at all.
+    const tops = distinct(statements.flatMap((statement) => sentOf(statement).anchors[0] ?? []));
+    const [first] = tops;
+    if (first && tops.every(({ node }) => holdsNothing(node, gone))) {
+      const body = code?.entry?.body.type === 'BlockStatement' ? code.entry.body.body : [];
+      return distinct([...tops, ...body.map((node) => ({ ...first, node }))]).filter(isSpent);
+    }
+    if (this.takeover) throw new UserError(MIXED);
+    return withCallbacks;
+  }
+
+  private unwrap(wrapper: Anchor): void {
+    const statements = statementsOf(this.script, wrapper).filter((statement) => !sentOf(statement).isControl);
+    const blocks = statements.flatMap((statement) => this.blocksOf(statement));
+    // The comments above a statement that leaves have gone with it.
+    const gone = statements
+      .filter(
+        (statement) =>
+          !this.blocksOf(statement)
+            .flat()
+            .some(({ sql }) => sql),
+      )
+      .flatMap((statement) => commentsAbove(this.text, this.comments, sentOf(statement).call?.start ?? 0));
+    const handles = this.handles(wrapper);
+    const inTransaction = statements.every((statement) => !this.revision.autocommitted.has(statement));
+    const calls = codeOf(this.writer.write(blocks, { handles, inTransaction, file: this.source.path }));
+    const comments = this.commentsIn(wrapper).filter((comment) => !gone.some((other) => contains(other, comment)));
+    this.editor.replace(wrapper, [...this.textsOf(comments, calls), ...this.framed(handles, calls)], true);
+  }
+
+  private handles({ scope }: Anchor, statement?: Statement): Handles {
     const holding = (root: string) =>
       scope.nameOf((value) => value instanceof Chain && value.root === root && !value.links.length);
-    const transaction = via?.root === 'transaction' ? holding('transaction') : undefined;
+    const isInOwn = statement !== undefined && sentOf(statement).via?.root === 'transaction';
+    const transaction = isInOwn ? holding('transaction') : undefined;
     const connection = holding('connection') ?? (scope.has('this') ? 'this' : undefined);
-    if (!connection || (via?.root === 'transaction' && !transaction))
+    if (!connection || (isInOwn && !transaction))
       throw new UserError('No variable holds the connection at this point, so Lockstep cannot add a call here.');
     return { connection, transaction };
+  }
+
+  private framed(handles: Handles, calls: string[]): string[] {
+    return (calls.length ? this.takeover?.frame?.(handles, calls) : undefined) ?? calls;
   }
 
   /** Where nothing else holds a transaction open, only statements in one message share one. */
@@ -117,187 +152,179 @@ class Reviser {
     return this.script.transaction === 'none' && sentOf(statement).via?.root !== 'transaction';
   }
 
-  private calls(
+  private pieces(
     unit: Anchor,
     statements: readonly Statement[],
-    blocksOf = (statement: Statement) => this.blocksOf(statement),
-  ): string[] {
-    const calls = [...groupBy(statements, sentOf)].flatMap(([sent, own]) => {
-      const blocks = own.flatMap(blocksOf);
-      const isOneMessage =
-        own.some((statement) => this.isLoose(statement) && !this.revision.autocommitted.has(statement)) &&
-        own.length > 1;
-      return (isOneMessage && blocks.length ? [blocks.flat()] : blocks).flatMap((block) =>
-        this.writer.send(block, this.handles(unit, sent)),
-      );
+    blocksOf: (statement: Statement) => readonly Block[],
+    own?: UserCall,
+  ): Piece[] {
+    const { autocommitted } = this.revision;
+    const byHandle = groupRuns(statements, (statement) => sentOf(statement).via?.root);
+    return byHandle.flatMap((run) => {
+      const blocks = [...groupBy(run, sentOf).values()].flatMap((message) => {
+        const all = message.flatMap(blocksOf);
+        const isOne =
+          message.length > 1 && message.some((statement) => this.isLoose(statement) && !autocommitted.has(statement));
+        return isOne && all.length ? [all.flat()] : all;
+      });
+      if (!blocks.length) return [];
+      const inTransaction = run.every((statement) => !this.isLoose(statement) && !autocommitted.has(statement));
+      return this.writer.write(blocks, {
+        handles: this.handles(unit, run[0]),
+        inTransaction,
+        own,
+        file: this.source.path,
+      });
     });
-    const [first] = statements;
-    return first && calls.length ? (this.writer.frame?.(this.handles(unit, sentOf(first)), calls) ?? calls) : calls;
   }
 
   private revise(unit: Anchor, statements: readonly Statement[]): void {
     const changed = statements.filter(
       (statement) => this.revision.replaced.has(statement) && !sentOf(statement).isControl,
     );
-    const onlyGains = (statement: Statement) => isOriginal(statement, this.blocksOf(statement).at(-1) ?? []);
-    const isSetting = (block: Block) => block.length === 1 && /^set\s/i.test(block[0]?.sql ?? '');
-    const rewritten = this.writer.frame ? changed : changed.filter((statement) => !onlyGains(statement));
+    const isFramed = this.takeover?.frame !== undefined;
+    /** It stays as it is, and what it gains can go in front of the whole call. */
+    const onlyGains = (statement: Statement) => {
+      const blocks = this.blocksOf(statement);
+      return (
+        isOriginal(statement, blocks.at(-1) ?? []) &&
+        (statement === statements[0] || blocks.slice(0, -1).every(isTimeout))
+      );
+    };
+    const rewritten = isFramed ? changed : changed.filter((statement) => !onlyGains(statement));
+    const prefix = (statement: Statement) => {
+      const blocks = this.blocksOf(statement);
+      const startsWithTimeout = isTimeout(blocks[0] ?? []);
+      if (isFramed || !changed.includes(statement) || (startsWithTimeout && this.isLoose(statement))) return [];
+      return rewritten.includes(statement) ? blocks.slice(0, Number(startsWithTimeout)) : blocks.slice(0, -1);
+    };
+    const rest = (statement: Statement) => this.blocksOf(statement).slice(prefix(statement).length);
+    const before = codeOf(this.pieces(unit, changed, prefix));
+    if (!rewritten.length) {
+      this.editor.surround(unit, before, []);
+      return;
+    }
     if (rewritten.some((statement) => !sentOf(statement).sql.isKnown))
       throw new UserError('Part of this SQL is known only at run time, so Lockstep cannot write it anew.');
 
-    /** What goes in front of the unit: settings, and all that an unchanged statement gains. */
-    const prefix = (statement: Statement) => {
-      const blocks =
-        this.isLoose(statement) && isSetting(this.blocksOf(statement)[0] ?? []) ? [] : this.blocksOf(statement);
-      return rewritten.includes(statement) ? blocks.filter(isSetting) : blocks.slice(0, -1);
-    };
-    const rest = (statement: Statement) =>
-      this.blocksOf(statement).filter((block) => !prefix(statement).includes(block));
-    const before = () => this.calls(unit, changed, prefix);
-    if (!rewritten.length) {
-      this.surround(unit, before(), []);
+    const inLiterals = rewritten.map((statement) => this.editInLiteral(unit, statement, rest(statement)));
+    if (!isFramed && inLiterals.every((edit) => edit !== undefined)) {
+      this.editor.add(inLiterals);
+      this.editor.surround(unit, [...before, ...rewritten.flatMap(rest).flat().flatMap(codeComments)], []);
       return;
     }
+    const own = new UserCall(this.source, this.script, unit);
+    this.rewrite(own, statements, before, this.pieces(unit, statements, rest, own));
+  }
 
-    const inLiterals = this.writer.frame
-      ? [undefined]
-      : rewritten.map((statement) => this.editInLiteral(unit, statement, rest(statement)));
-    if (inLiterals.every((edit) => edit !== undefined)) {
-      this.edits.push(...inLiterals);
-      this.surround(unit, [...before(), ...rewritten.flatMap(rest).flat().flatMap(codeComments)], []);
+  /** The first piece that is the user's call is cut where it stands, and the others go around it. */
+  private rewrite(
+    own: UserCall,
+    statements: readonly Statement[],
+    before: readonly string[],
+    pieces: readonly Piece[],
+  ): void {
+    const { unit } = own;
+    const copies = pieces.flatMap(({ kept }) => kept).filter(({ call }) => call === own);
+    const position = pieces.findIndex(({ isBare, kept }) => isBare && kept[0]?.call === own);
+    const piece = this.takeover?.frame ? undefined : pieces[position];
+    // Code that Lockstep cannot write anew may still stay where it is.
+    const staysOnce =
+      piece !== undefined &&
+      copies.length === 1 &&
+      pieces.every(({ raw }) => raw.every(({ sql }) => !sql.includes('${')));
+    if (!this.isUnconditional(unit, statements) || !(staysOnce || this.isReplaceable(unit, statements)))
+      throw new UserError(MIXED);
+
+    const isCut = (comment: Span) => copies.every(({ edits }) => edits.some((edit) => contains(edit, comment)));
+    const calls = codeOf(pieces);
+    const head = [...before, ...this.textsOf(this.commentsIn(unit).filter(isCut), calls)];
+    if (!piece) {
+      const isSetting = statements.every(({ parsed }) => parsed.changes[0]?.kind === 'set');
+      const body = calls.length ? this.framed(this.handles(unit), calls) : [];
+      this.editor.replace(unit, [...head, ...body], isSetting && this.takeover !== undefined);
       return;
     }
-    const parts = new Map(rewritten.map((statement) => [sentOf(statement).part?.start, sentOf(statement).part]));
-    const leaving = statements.filter((statement) => parts.has(sentOf(statement).part?.start));
-    const keepsOrder =
-      leaving.every((statement) => rewritten.includes(statement)) || statements.at(-1) === leaving.at(-1);
-    const isInside = (part: Span | undefined): part is Span => part !== undefined && contains(spanOf(unit.node), part);
-    if ([...parts.values()].every(isInside) && leaving.length < statements.length && keepsOrder && !this.writer.frame) {
-      for (const part of [...parts.values()].filter(isInside))
-        this.edits.push({ ...wholeLines(this.text, part), text: '' });
-      this.surround(unit, before(), this.calls(unit, leaving, rest));
-      return;
-    }
-    this.replace(unit, statements);
+    this.editor.add(piece.kept.flatMap(({ edits }) => edits));
+    this.editor.surround(
+      unit,
+      [...head, ...codeOf(pieces.slice(0, position)), ...piece.comments],
+      codeOf(pieces.slice(position + 1)),
+    );
+  }
+
+  private commentsIn({ node }: Anchor): Span[] {
+    return this.comments.map(spanOf).filter((comment) => contains(spanOf(node), comment));
+  }
+
+  /** The comments that new code does not bring by itself. */
+  private textsOf(comments: readonly Span[], code: readonly string[]): string[] {
+    return comments
+      .map((comment) => slice(this.text, comment))
+      .filter((text) => !code.some((line) => line.trim() === text));
+  }
+
+  private isUnconditional(unit: Anchor, statements: readonly Statement[]): boolean {
+    return statements.map(sentOf).every(({ guards, isControl }) => guards === unit.guards && !isControl);
+  }
+
+  private isReplaceable(unit: Anchor, statements: readonly Statement[]): boolean {
+    return (
+      REPLACEABLE.test(unit.node.type) &&
+      this.isUnconditional(unit, statements) &&
+      statements.every((statement) => sentOf(statement).sql.isKnown) &&
+      !this.script.problems.some((problem) => contains(spanOf(unit.node), problem.span))
+    );
   }
 
   private editInLiteral(unit: Anchor, statement: Statement, blocks: readonly Block[]): TextEdit | undefined {
     const sent = sentOf(statement);
-    const others = this.script.statements.filter((other) => other.passage === sent && other !== statement);
-    const range = blocks.length ? statement : { start: statement.start, end: statement.next };
+    const lines = blocks.flat().flatMap(({ sql }) => sql || []);
+    const range = lines.length ? statement : { start: statement.start, end: statement.next };
     const literal = sent.sql.literalOf(range);
-    const keepsOthers = others.some((other) => this.blocksOf(other).length > 0);
-    const needsOwnMessages = blocks.length > 1 && this.revision.autocommitted.has(statement);
-    if (
-      !literal ||
-      !contains(spanOf(unit.node), literal) ||
-      sent.anchors.at(-1) !== unit ||
-      needsOwnMessages ||
-      (!blocks.length && !keepsOthers)
-    )
-      return undefined;
+    if (!literal || !contains(spanOf(unit.node), literal) || sent.anchors.at(-1) !== unit) return undefined;
+    const sharesMessage = this.script.statements.some(
+      (other) =>
+        other.passage === sent &&
+        other !== statement &&
+        this.blocksOf(other)
+          .flat()
+          .some(({ sql }) => sql),
+    );
+    const isSpread = this.revision.autocommitted.has(statement) || needsOwnMessage(blocks);
+    if (isSpread && (blocks.length > 1 || (sharesMessage && needsOwnMessage(blocks)))) return undefined;
+
     const place = sent.locate(range);
     const quote = this.text.charAt(literal.start);
-    if (!blocks.length) return { ...(quote === '`' ? wholeLines(this.text, place) : place), text: '' };
-    const joint =
-      quote === '`' && slice(this.text, literal).includes('\n') ? `;\n${indentAt(this.text, place.start)}` : '; ';
-    return {
-      ...place,
-      text: escapeFor(
-        quote,
-        this.writer.escape(
-          blocks
-            .flat()
-            .flatMap(({ sql }) => sql || [])
-            .join(joint),
-        ),
-      ),
-    };
-  }
-
-  private replace(unit: Anchor, statements: readonly Statement[]): void {
-    const span = spanOf(unit.node);
-    const hasUnread = this.script.problems.some((problem) => contains(span, problem.span));
-    const isPlain = statements.every(
-      (statement) =>
-        sentOf(statement).guards === unit.guards && sentOf(statement).sql.isKnown && !sentOf(statement).isControl,
-    );
-    if (!REPLACEABLE.test(unit.node.type) || hasUnread || !isPlain)
-      throw new UserError(
-        'This call is mixed with other logic. Give it a statement of its own, and Lockstep can rewrite it.',
-      );
-    const comments = this.script.code?.comments ?? [];
-    const inner = comments
-      .map(spanOf)
-      .filter((comment) => contains(span, comment))
-      .map((comment) => slice(this.text, comment));
-    const lines = [...inner, ...this.calls(unit, statements)];
-    if (unit.node.type === 'ReturnStatement' && !this.isLast(unit)) lines.push(`return${this.writer.style.semicolon}`);
-    if (lines.length || !this.standsInBlock(unit))
-      this.edits.push({ ...span, text: this.layOut(unit, lines).join('') });
-    else
-      this.edits.push({
-        ...wholeLines(this.text, {
-          start: commentsAbove(this.text, comments, span.start)[0]?.start ?? span.start,
-          end: span.end,
-        }),
-        text: '',
-      });
-  }
-
-  private surround(unit: Anchor, before: readonly string[], after: readonly string[]): void {
-    if (!before.length && !after.length) return;
-    const { node } = unit;
-    const { start, end } = spanOf(node);
-    const { semicolon } = this.writer.style;
-    const isExpression = node.type.endsWith('Expression');
-    const mustGoOn = node.type === 'ReturnStatement' && after.length > 0;
-    const tail = [...after, ...(mustGoOn && !this.isLast(unit) ? [`return${semicolon}`] : [])];
-    const wait = this.writer.isAsync ? 'await ' : '';
-    const [head = '', foot = ''] = this.layOut(unit, [
-      ...before,
-      isExpression ? `${wait}\0${semicolon}` : '\0',
-      ...tail,
-    ])
-      .join('')
-      .split('\0');
-    const top = this.standsInBlock(unit)
-      ? (commentsAbove(this.text, this.script.code?.comments ?? [], start)[0]?.start ?? start)
-      : start;
-    this.edits.push({ start: top, end: top, text: head }, { start: end, end, text: foot });
-    if (mustGoOn) this.edits.push({ start, end: start + 'return '.length, text: wait });
-  }
-
-  private isLast({ node, owner }: Anchor): boolean {
-    return owner?.body.type === 'BlockStatement' && owner.body.body.at(-1) === node;
-  }
-
-  /** False for the body of an arrow function, an `if` or a loop that has no braces. */
-  private standsInBlock({ node }: Anchor): boolean {
-    const isBare = (parent: t.Node) =>
-      ['body', 'consequent', 'alternate'].some((key) => (parent as unknown as Record<string, unknown>)[key] === node);
-    return !node.type.endsWith('Expression') && ![...(this.script.code?.runs.keys() ?? [])].some(isBare);
-  }
-
-  private layOut(unit: Anchor, lines: readonly string[]): string[] {
-    if (unit.node.extra?.parenthesized)
-      throw new UserError('Give this function a body in braces, and Lockstep can rewrite it.');
-    if (unit.owner && this.writer.isAsync && !unit.owner.async && lines.some((line) => line.includes('await ')))
-      this.awaiting.add(unit.owner);
-    const indent = indentAt(this.text, spanOf(unit.node).start);
-    if (this.standsInBlock(unit)) return [lines.join(`\n${indent}`)];
-    return ['{', ...lines.map((line) => `\n${indent}${this.writer.style.indent}${line}`), `\n${indent}}`];
-  }
-
-  private makeAsync(owner: t.Function): void {
-    if (owner.generator) throw new UserError('This is compiled output. Fix the migration in its source file.');
-    const { start } = spanOf('key' in owner ? owner.key : owner);
-    this.edits.push({ start, end: start, text: 'async ' });
-    const returns = owner.returnType?.type === 'TSTypeAnnotation' ? spanOf(owner.returnType.typeAnnotation) : undefined;
-    if (returns && !slice(this.text, returns).startsWith('Promise<'))
-      this.edits.push({ ...returns, text: 'Promise<void>' });
+    if (!lines.length)
+      return sharesMessage ? { ...(quote === '`' ? wholeLines(this.text, place) : place), text: '' } : undefined;
+    const isMultiline = quote === '`' && slice(this.text, literal).includes('\n');
+    // Several lines read better in a call of their own than as escapes.
+    const gainsLines = lines.length > 1 || (lines.join('').includes('\n') && !statement.parsed.text.includes('\n'));
+    if (gainsLines && !isMultiline && !sharesMessage) return undefined;
+    const endsInComment = (sql: string) => !terminated(sql).endsWith(';');
+    const gap = isMultiline || lines.some(endsInComment) ? `\n${indentAt(this.text, place.start)}` : ' ';
+    const joined = lines.map((sql, index) => (index < lines.length - 1 ? terminated(sql) : sql)).join(gap);
+    const sql = endsInComment(joined) ? joined + gap : joined;
+    return { ...place, text: escapeFor(quote, this.writer.format.escape?.(sql) ?? sql) };
   }
 }
 
-export const reviseCode = (text: string, script: CodeScript, revision: Revision, writer: CallWriter): TextEdit[] =>
-  new Reviser(text, script, revision, writer).edits.filter((edit) => edit.text !== '' || edit.end > edit.start);
+/** The first anchor of each node. */
+const distinct = (anchors: readonly Anchor[]) =>
+  [...groupBy(anchors, ({ node }) => node).values()].flatMap((same) => same.slice(0, 1));
+
+const outermost = (anchors: readonly Anchor[]) =>
+  distinct(anchors).filter(
+    ({ node }) => !anchors.some((other) => other.node !== node && contains(spanOf(other.node), spanOf(node))),
+  );
+
+function groupRuns<Item>(items: readonly Item[], keyOf: (item: Item) => unknown): Item[][] {
+  const runs: Item[][] = [];
+  for (const item of items) {
+    const run = runs.at(-1);
+    if (run?.[0] !== undefined && keyOf(run[0]) === keyOf(item)) run.push(item);
+    else runs.push([item]);
+  }
+  return runs;
+}

@@ -1,25 +1,59 @@
 import { sequelizeBuilder } from '../../builders/sequelize';
+import { calledName } from '../../builders/code/tree';
+import { spanOf } from '../../builders/code/parse-code';
+import { lookUp } from '../../builders/sql-parts';
 import { defineCodeRunner } from './base';
+import { isTransactionOption } from './copy';
 import { block, exportedFunction, importOf, sqlLiteral, stringLiteral } from './style';
 import { byText } from '../naming';
+
+/** How many arguments come before a method's options. */
+const OPTIONS_AT = {
+  query: 1,
+  dropTable: 1,
+  createTable: 2,
+  renameTable: 2,
+  removeColumn: 2,
+  removeIndex: 2,
+  removeConstraint: 2,
+  bulkInsert: 2,
+  bulkDelete: 2,
+  addColumn: 3,
+  changeColumn: 3,
+  renameColumn: 3,
+  bulkUpdate: 3,
+};
+
+const instanceOf = (connection: string) => (/^sequelize$/i.test(connection) ? connection : `${connection}.sequelize`);
+
+const optionsWith = (transaction: string | undefined) => {
+  if (transaction === undefined) return '';
+  return transaction === 'transaction' ? ', { transaction }' : `, { transaction: ${transaction} }`;
+};
 
 export const sequelize = defineCodeRunner({
   id: 'sequelize',
   title: 'Sequelize',
   package: 'sequelize',
   signs: /\bqueryInterface\b|\bsequelize\b/i,
-  scheme: { order: byText, first: '20000101000000-x', between: 'suffix' },
+  scheme: { order: byText, comparesEndings: true, first: '20000101000000-x', between: 'suffix' },
   connection: 'queryInterface',
   isAsync: true,
   hasStandaloneDown: true,
   builder: () => sequelizeBuilder,
   transaction: () => 'none',
-  raw(sql, { connection, transaction }, style) {
-    const options =
-      transaction === undefined
-        ? ''
-        : `, { ${transaction === 'transaction' ? transaction : `transaction: ${transaction}`} }`;
-    return `${connection}${/^sequelize$/i.test(connection) ? '' : '.sequelize'}.query(${sqlLiteral(style, sql)}${options})`;
+  raw: (sql, { connection, transaction }, style) =>
+    `${instanceOf(connection)}.query(${sqlLiteral(style, sql)}${optionsWith(transaction)})`,
+  transactionOf: {
+    open: (connection) => `${instanceOf(connection)}.transaction(async (transaction) =>`,
+    handle: 'transaction',
+    join(call, handle) {
+      const given = call.arguments.filter((argument) => !isTransactionOption(argument));
+      const last = given.at(-1);
+      if (!last || given.length !== lookUp(OPTIONS_AT, calledName(call) ?? '')) return undefined;
+      const { end } = spanOf(last);
+      return [{ start: end, end, text: optionsWith(handle) }];
+    },
   },
   concurrentIndex({ table, name = '', shape }, columns, { connection }, style) {
     const options = [

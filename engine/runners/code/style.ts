@@ -1,6 +1,9 @@
 // How a project writes its JavaScript, so that new code can match.
 import type { Line } from '../runner';
 
+/** A line break after which the code's indentation may go. PostgreSQL allows no such character in SQL. */
+export const SOFT_BREAK = '\0';
+
 export interface CodeStyle {
   readonly isTypeScript: boolean;
   readonly isModule: boolean;
@@ -27,14 +30,11 @@ export function codeStyleOf(file: string, text: string): CodeStyle {
 
 /** Text for the inside of a literal with the given quote. */
 export function escapeFor(quote: string, text: string): string {
-  const escaped = text
-    .replaceAll('\\', '\\\\')
-    .replaceAll(quote, `\\${quote}`)
-    .replace(/\r(?!\n)/g, '\\r');
+  const escaped = text.replaceAll('\\', '\\\\').replaceAll(quote, `\\${quote}`).replaceAll('\r', '\\r');
   return quote === '`'
     ? escaped.replaceAll('${', '\\${')
     : escaped
-        .replace(/\r?\n/g, '\\n')
+        .replaceAll('\n', '\\n')
         .replace(/[\u2028\u2029]/g, (separator) => `\\u${separator.charCodeAt(0).toString(16)}`);
 }
 
@@ -44,7 +44,7 @@ export const stringLiteral = ({ quote }: CodeStyle, text: string): string => quo
 
 /** A plain string where that reads well, else a template. */
 export const sqlLiteral = (style: CodeStyle, sql: string): string =>
-  sql.includes('\n') || sql.includes(style.quote) ? template(sql) : stringLiteral(style, sql);
+  ['\n', SOFT_BREAK, style.quote].some((mark) => sql.includes(mark)) ? template(sql) : stringLiteral(style, sql);
 
 export const codeComments = ({ comments = [], trailing }: Line): string[] =>
   [...comments, ...(trailing ? [trailing] : [])]
@@ -63,7 +63,7 @@ export function importOf(
     : `const ${list} = require(${source})${semicolon}`;
 }
 
-/** Only the first line of a statement moves: the others may be inside the user's SQL. */
+/** A line break inside one of the lines may be inside the user's SQL, so nothing is put after it. */
 export const indented = (statements: readonly string[], indent: string): string =>
   statements.map((statement) => (statement ? indent + statement : '')).join('\n');
 

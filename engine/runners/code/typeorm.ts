@@ -1,7 +1,8 @@
 import { field } from '../../builders/code/values';
 import { typeormBuilder } from '../../builders/typeorm';
-import { findSetting } from './registry';
-import { atStartOf, defineCodeRunner, isCodeMigration } from './base';
+import { findSetting } from './setup';
+import { defineCodeRunner, isCodeMigration } from './base';
+import { atStartOf, memberOf, switchedOff } from './opt-out';
 import { block, exportedClass, importOf, sqlLiteral, stringLiteral } from './style';
 import type { Folder, Migration } from '../../files/folder';
 import { naturally, wordsOf } from '../naming';
@@ -25,7 +26,12 @@ export const typeorm = defineCodeRunner({
   title: 'TypeORM',
   package: 'typeorm',
   signs: /\btypeorm\b|\bqueryRunner\b|\bclass\s+\w+\d{13}\b(?!\s+extends)/,
-  scheme: { order: naturally, first: '1000000000000-Xx', between: 'suffix' },
+  scheme: {
+    order: naturally,
+    first: '1000000000000-Xx',
+    between: 'suffix',
+    hasRoom: (folder, after, before, count) => timestampOf(folder, after) + count < timestampOf(folder, before),
+  },
   connection: 'queryRunner',
   isAsync: true,
   // Reverting ignores a migration's opt-out.
@@ -47,22 +53,27 @@ export const typeorm = defineCodeRunner({
       : undefined,
   raw: (sql, { connection }, style) => `${connection}.query(${sqlLiteral(style, sql)})`,
   // The opt-out aborts in the default mode. This works in every mode, and so needs no change of configuration.
-  leave: (folder, runner, calls, { semicolon }) =>
-    modeOf(folder) === 'each' || modeOf(folder) === 'none'
+  leave: (folder, runner, calls, { semicolon }, direction) =>
+    modeOf(folder) === 'none' || (modeOf(folder) === 'each' && direction === 'up')
       ? undefined
       : [
-          '// All pending migrations share one transaction. End it, so that its locks are released.',
+          direction === 'up'
+            ? '// All pending migrations share one transaction. End it, so that its locks are released.'
+            : '// TypeORM reverts inside a transaction, whatever the migration says. End it.',
           `const wasInTransaction = ${runner}.isTransactionActive${semicolon}`,
           `if (wasInTransaction) await ${runner}.commitTransaction()${semicolon}`,
           ...calls,
           `if (wasInTransaction) await ${runner}.startTransaction()${semicolon}`,
         ],
-  optOut: (text, { type }, style) =>
-    type && 'superClass' in type && !/\btransaction\s*=/.test(text)
-      ? atStartOf(text, type, style, `transaction = false${style.semicolon}`)
-      : undefined,
-  className(name, after, position, folder) {
-    const timestamp = Math.max(parseInt(name) || 0, after ? timestampOf(folder, after) + position + 1 : 0);
+  optOut(text, { type }, style) {
+    if (!type || !('superClass' in type)) return undefined;
+    const own = memberOf(type, 'transaction');
+    return own ? switchedOff(own) : atStartOf(text, type, style, `transaction = false${style.semicolon}`);
+  },
+  className(name, after, position, { folder, migrations }) {
+    const earliest = after ? timestampOf(folder, after) + position + 1 : 0;
+    const isAtEnd = after?.path === migrations.at(-1)?.path;
+    const timestamp = isAtEnd ? Math.max(parseInt(name) || 0, earliest) : earliest;
     const words = wordsOf(name.replace(/^[\d\W_]+/, '')).map((word) => word.charAt(0).toUpperCase() + word.slice(1));
     return words.join('') + String(timestamp).padStart(13, '0');
   },

@@ -7,8 +7,10 @@ import { slice, type Span } from '../../span';
 import type { Piece } from '../../sql/split';
 import { attachedComments, commentsIn, isMarker, looseComments } from '../comments';
 import { isSqlFile, type Folder, type Migration, type Source } from '../../files/folder';
-import { placeBy, type Scheme } from '../naming';
+import { comparing, type Scheme } from '../naming';
+import { placeBy } from '../placement';
 import type { Block, Draft, Placement, Runner, Style, Writing } from '../runner';
+import { needsTransaction, withNoteIfEmptied } from '../takeover';
 import { formatBlocks, reviseText, withLineBreaks, type Dialect } from './text';
 
 type Inherited = 'id' | 'title' | 'recognises' | 'optOutHint' | 'standalone' | 'configure' | 'seal';
@@ -27,6 +29,10 @@ export interface SqlFormat extends Pick<Runner, Inherited>, Partial<Pick<Runner,
   /** Whether a file without an opt-out runs as one transaction. By default it does. */
   isAtomic?(folder: Folder): boolean;
   dialect?(statement?: Statement): Dialect;
+  /** A last change to new SQL, given the file and the text in it that it replaces, if any. */
+  adapt?(sql: string, folder: Folder, file?: string, replaced?: Span): string;
+  /** One opt-out holds for both directions, and each statement then travels alone. */
+  readonly sharesOptOut?: boolean;
   /** What is put around a draft's statements to leave a shared transaction. */
   escape?(blocks: readonly Block[], transaction: Draft['transaction'], style: Style): readonly Block[];
   /** The text of a new file that holds both directions, or begins with a marker. */
@@ -87,14 +93,19 @@ export function defineSqlRunner(format: SqlFormat): Runner {
     const framed = (hasStatements ? format.escape?.(blocks, transaction, style) : undefined) ?? blocks;
     return formatBlocks(framed, dialectAt(), style, transaction !== 'none' && (format.isAtomic?.(folder) ?? true));
   };
+  const adapt: Required<SqlFormat>['adapt'] = (sql, ...place) => format.adapt?.(sql, ...place) ?? sql;
+  const statementsOf = (source: Source) => {
+    const part = partOf(source);
+    return part ? (format.statements ?? asOneQuery)(source, part) : [];
+  };
   const optOutLine = (optsOut: boolean) => (optsOut && format.optOutLine ? `${format.optOutLine}\n` : '');
 
   function files({ folder, style }: Writing, model: Migration | undefined, name: string, draft: Draft): FileChange[] {
     const ending = model && isSqlFile(model.ending) ? model.ending : (format.ending ?? '.sql');
     const file = path.join(folder.path, name + ending);
     const optsOut = draft.transaction === 'none';
-    const up = body(folder, draft.up, draft.transaction, style);
-    const down = body(folder, draft.down, optsOut ? 'none' : 'any', style);
+    const up = adapt(body(folder, draft.up, draft.transaction, style), folder);
+    const down = adapt(body(folder, draft.down, optsOut ? 'none' : 'any', style), folder);
     const hasDownFile = model ? model.downPath !== undefined : ending.includes('up');
     const create = (target: string, text: string): FileChange => ({
       kind: 'create',
@@ -133,11 +144,10 @@ export function defineSqlRunner(format: SqlFormat): Runner {
             ({ name, ending }) =>
               (isNested ? ending === format.ending : isSqlFile(ending)) && (format.names?.test(name) ?? true),
           )
-          .sort((a, b) => scheme.order(a.name, b.name));
+          .sort(comparing(scheme));
       }),
     read(source) {
-      const part = partOf(source);
-      const statements = part ? (format.statements ?? asOneQuery)(source, part) : [];
+      const statements = statementsOf(source);
       return { statements, transaction: format.transaction(source, statements), problems: [] };
     },
     place: format.place ?? ((writing, after, drafts) => placeBy(scheme, writing, after, drafts)),
@@ -145,9 +155,15 @@ export function defineSqlRunner(format: SqlFormat): Runner {
       ...placement.named.flatMap(({ name, draft }) => files(writing, placement.after, name, draft)),
       ...(format.register?.(writing, placement) ?? []),
     ],
-    revise: (source, script, revision, style) => [
-      { kind: 'edit', path: source.path, edits: reviseText(script, revision, dialectAt, style) },
-    ],
+    revise(source, script, revision, style) {
+      const holdsBlocks = format.sharesOptOut && source.direction === 'down';
+      const dialect = (statement: Statement) => ({ ...dialectAt(statement), holdsBlocks });
+      const edits = reviseText(script, withNoteIfEmptied(source, script, revision), dialect, style).map((edit) => ({
+        ...edit,
+        text: edit.text && adapt(edit.text, source.folder, source.text, edit),
+      }));
+      return [{ kind: 'edit', path: source.path, edits }];
+    },
     replace(source, script, draft, moved, style) {
       const part = partOf(source);
       if (!part) return undefined;
@@ -167,6 +183,10 @@ export function defineSqlRunner(format: SqlFormat): Runner {
         .map((comment) => comment + style.lineBreak)
         .join('');
       const optsOut = draft.transaction === 'none';
+      const downLeavesToo = optsOut && format.sharesOptOut && script.transaction !== 'none';
+      if (downLeavesToo && needsTransaction(statementsOf({ ...source, direction: 'down' }))) return undefined;
+      const replaced = { start: from + lead.length, end: part.end };
+      const sql = adapt(body(folder, draft.up, draft.transaction, style), folder, text, replaced);
       const marker = text.includes(format.optOutLine ?? '') ? '' : withLineBreaks(optOutLine(optsOut), style);
       return [
         ...(marker ? [insertion(source.path, /^(?:--! [A-Z].*\r?\n)+\s*/.exec(text)?.[0].length ?? 0, marker)] : []),
@@ -174,13 +194,7 @@ export function defineSqlRunner(format: SqlFormat): Runner {
         {
           kind: 'edit',
           path: source.path,
-          edits: [
-            {
-              start: from + lead.length,
-              end: part.end,
-              text: loose + body(folder, draft.up, draft.transaction, style) + (tail || style.lineBreak),
-            },
-          ],
+          edits: [{ ...replaced, text: loose + sql + (tail || style.lineBreak) }],
         },
       ];
     },

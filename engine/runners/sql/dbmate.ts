@@ -1,4 +1,4 @@
-import { byLeadingNumber } from '../naming';
+import { byLeadingNumber, byText } from '../naming';
 import { defineSqlRunner, insertion, markedPart } from './base';
 
 const MARKERS = { up: /^--\s*migrate:up\b.*/m, down: /^--\s*migrate:down\b.*/m };
@@ -8,8 +8,8 @@ export const dbmate = defineSqlRunner({
   id: 'dbmate',
   title: 'dbmate',
   recognises: (folder) => folder.mentions(MARKERS.up),
-  // The leading number is the key in dbmate's history table, so no two files may share one.
-  scheme: { order: byLeadingNumber, first: '20000101000000_x' },
+  // Files run in the order of their text. The leading number is the key of the history table, so no two may share one.
+  scheme: { order: (a, b) => byLeadingNumber(a, b) && byText(a, b), first: '20000101000000_x' },
   list: (folder) => folder.candidates().filter(({ name, ending }) => ending === '.sql' && /^\d/.test(name)),
   part: (source) => markedPart(source, MARKERS),
   transaction: ({ text, direction }) => (MARKERS[direction].exec(text)?.[0].includes(OPT_OUT) ? 'none' : 'file'),

@@ -1,5 +1,8 @@
+import path from 'node:path';
+import { groupBy } from '../../collections';
 import { UserError } from '../../errors';
-import type { Folder } from '../../files/folder';
+import { filesBelow } from '../../files/search';
+import type { Folder, Migration } from '../../files/folder';
 import { byText, naturally } from '../naming';
 import { defineSqlRunner, insertion, isConcurrentIndexing, oneByOne } from './base';
 
@@ -25,15 +28,62 @@ function order(a: string, b: string): number {
 const isSet = (folder: Folder, setting: RegExp) =>
   folder.findUp(CONFIGURATION).some((file) => setting.test(folder.peek(file).replace(/^\s*#.*/gm, '')));
 
+/** The directories that Flyway scans along with this one, each with all below it. */
+function locations(folder: Folder): string[] {
+  const own =
+    folder
+      .ancestors()
+      .slice(0, 4)
+      .find((directory) => /^migrations?$/i.test(path.basename(directory))) ?? folder.path;
+  const classes = ['java', 'kotlin', 'scala', 'groovy'].map((language) =>
+    own.replace(/(?<=[\\/]src[\\/]main[\\/])resources(?=[\\/])/, language),
+  );
+  const configured = folder.findUp(CONFIGURATION).flatMap((file) =>
+    [
+      ...folder
+        .peek(file)
+        .replace(/^\s*#.*/gm, '')
+        .matchAll(/\b(filesystem|classpath):([\w./-]+)/g),
+    ].map(([, kind, place = '']) =>
+      kind === 'classpath' ? path.join(path.dirname(file), place) : path.resolve(path.dirname(file), place),
+    ),
+  );
+  return [own, ...classes, ...configured];
+}
+
+/** A directory that repeats one of this folder's versions is another history, such as that for H2. */
+function unread(folder: Folder, listed: readonly Migration[]): string[] {
+  const [paths, versions] = [
+    new Set(listed.map((migration) => migration.path)),
+    new Set(listed.map(({ name }) => versionOf(name))),
+  ];
+  const files = filesBelow(
+    folder,
+    locations(folder),
+    /^V\d[\d._]*__.*\.(?:sql|java|kt|scala|groovy|sh|ps1|py|cmd|bat)$/,
+  );
+  return [
+    ...groupBy(
+      files.filter((file) => !paths.has(file)),
+      (file) => path.dirname(file),
+    ).values(),
+  ]
+    .map((group) => group.map((file) => path.parse(file).name))
+    .filter((names) => !names.some((name) => versions.has(versionOf(name))))
+    .flat();
+}
+
 export const flyway = defineSqlRunner({
   id: 'flyway',
   title: 'Flyway',
   recognises: (folder) => folder.candidates().some(({ name }) => /^V\d[\d._]*__/.test(name)),
-  scheme: { order, first: 'V0__x', between: 'dotted' },
+  scheme: { order, first: 'V0__x', between: 'dotted', unread },
   names: /^(?:[VB]\d|R__)/,
   statements: oneByOne,
-  transaction({ folder, path, migration }, statements) {
-    const sidecar = folder.has(`${migration.name}${migration.ending}.conf`) ? folder.peek(`${path}.conf`) : '';
+  transaction({ folder, migration }, statements) {
+    const sidecar = folder.has(`${migration.name}${migration.ending}.conf`)
+      ? folder.peek(`${migration.path}.conf`)
+      : '';
     if (/^\s*executeInTransaction\s*=\s*false/m.test(sidecar)) return 'none';
     const detected = statements.filter(
       (statement) =>

@@ -1,6 +1,8 @@
 import { lineEnd } from '../../span';
 import { byLeadingNumber } from '../naming';
 import { defineSqlRunner, markedPart, readAs } from './base';
+import { withSubstitution } from './goose-variables';
+import { goMigrations } from './unread';
 
 const MARKERS = { up: /^--\s*\+goose up\b.*/im, down: /^--\s*\+goose down\b.*/im };
 const OPT_OUT = /^--\s*\+goose no transaction\b/im;
@@ -15,7 +17,7 @@ export const goose = defineSqlRunner({
   id: 'goose',
   title: 'goose',
   recognises: (folder) => folder.mentions(MARKERS.up),
-  scheme: { order: byLeadingNumber, first: '20000101000000_x' },
+  scheme: { order: byLeadingNumber, first: '20000101000000_x', unread: goMigrations },
   names: /^\d/,
   part: (source) => markedPart(source, MARKERS),
   statements(source, part) {
@@ -28,6 +30,8 @@ export const goose = defineSqlRunner({
     statement && blockFinder(statement.passage.text)(statement.start) !== undefined
       ? {}
       : { keepWhole: (text) => `-- +goose StatementBegin\n${text}\n-- +goose StatementEnd` },
+  adapt: withSubstitution,
+  sharesOptOut: true,
   compose: (up, down) => `-- +goose Up\n${up}\n\n-- +goose Down\n${down}`,
   optOutLine: '-- +goose NO TRANSACTION',
   standalone: 'together',

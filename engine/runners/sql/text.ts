@@ -2,7 +2,7 @@
 import type { Statement } from '../../changes/statements';
 import type { Script } from '../../locks/operation';
 import { indentAt, lineEnd, lineStart, type TextEdit } from '../../span';
-import { attachedComments } from '../comments';
+import { attachedComments, terminated } from '../comments';
 import type { Block, Line, Revision, Style } from '../runner';
 
 export interface Dialect {
@@ -12,10 +12,12 @@ export interface Dialect {
   readonly keepWhole?: (text: string) => string;
   /** The runner always sends statements one by one, so only BEGIN and COMMIT hold a block together. */
   readonly splits?: boolean;
+  /** Blocks are held together inside a transaction too, as the file may be about to leave it. */
+  readonly holdsBlocks?: boolean;
 }
 
 function formatLine({ sql, comments = [], trailing }: Line, lineBreak: string): string {
-  const statement = sql ? [`${sql};${trailing ? ` ${trailing}` : ''}`] : [];
+  const statement = sql ? [`${terminated(sql)}${trailing ? ` ${trailing}` : ''}`] : [];
   return [...comments, ...statement].join(lineBreak);
 }
 
@@ -30,7 +32,7 @@ export function formatBlocks(
   const keepWhole = dialect.keepWhole ?? String;
   const messages = blocks.flatMap((block) => {
     const texts = block.map((line) => formatLine(line, lineBreak));
-    if (inTransaction || block.length === 1)
+    if ((inTransaction && !dialect.holdsBlocks) || block.length === 1)
       return texts.map((text, index) => (block[index]?.sql.includes(';') ? keepWhole(text) : text));
     return dialect.splits
       ? [style.keywords('BEGIN;'), ...texts, style.keywords('COMMIT;')]
