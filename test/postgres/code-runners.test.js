@@ -31,6 +31,14 @@ const CHANGES = {
       "return knex.schema.alterTable('users', (table) => {\n    table.foreign('team_id').references('teams.id');\n    table.index('team_id');\n  });",
       "await knex.schema.alterTable('users', (table) => {\n    table.dropForeign('team_id');\n    table.dropIndex('team_id');\n  });",
     ],
+    'columns with modifiers': [
+      "await knex.schema.alterTable('users', (t) => {\n    t.string('a').notNullable().defaultTo('x');\n    t.bigint('b').references('teams.id').onDelete('CASCADE').index();\n    t.string('c').unique();\n  });",
+      "await knex.schema.alterTable('users', (t) => t.dropColumns('a', 'b', 'c'));",
+    ],
+    'an index in a transaction of its own': [
+      "await knex.transaction(async (trx) => {\n    await trx.schema.alterTable('users', (t) => t.index('name'));\n  });",
+      "await knex.schema.alterTable('users', (t) => t.dropIndex('name'));",
+    ],
     backfill: ["await knex('users').where('age', '>', 20).update({ name: 'who?' });", "await knex.raw('SELECT 1');"],
     'tricky text': viaRaw('knex', TRICKY.replaceAll('?', '\\?'), 'ALTER TABLE users DROP CONSTRAINT tricky'),
   },
@@ -46,6 +54,10 @@ const CHANGES = {
     'foreign key': [
       "await db.schema.createIndex('by_team').on('users').column('team_id').execute();\n  await db.schema.alterTable('users').addForeignKeyConstraint('fk', ['team_id'], 'teams', ['id']).onDelete('cascade').execute();",
       "await db.schema.alterTable('users').dropConstraint('fk').execute();\n  await db.schema.dropIndex('by_team').execute();",
+    ],
+    'columns with modifiers': [
+      "await db.schema.alterTable('users').addColumn('a', 'text').addColumn('c', 'text', (column) => column.unique()).execute();",
+      "await db.schema.alterTable('users').dropColumn('a').dropColumn('c').execute();",
     ],
     backfill: [
       "await db.updateTable('users').set({ name: 'who?' }).where('age', '>', 20).execute();",
@@ -69,6 +81,10 @@ const CHANGES = {
       "await queryRunner.createForeignKey('users', new TableForeignKey({ name: 'fk', columnNames: ['team_id'], referencedTableName: 'teams', referencedColumnNames: ['id'] }));\n    await queryRunner.query(`CREATE INDEX by_team ON users (team_id)`);",
       "await queryRunner.dropForeignKey('users', 'fk');\n    await queryRunner.dropIndex('users', 'by_team');",
     ],
+    'columns with options': [
+      "await queryRunner.addColumns('users', [new TableColumn({ name: 'a', type: 'text', isNullable: true }), new TableColumn({ name: 'c', type: 'text', isNullable: true, isUnique: true })]);",
+      "await queryRunner.dropColumns('users', ['c', 'a']);",
+    ],
     backfill: [
       "await queryRunner.query('UPDATE users SET name = $1 WHERE age > $2', ['who?', 20]);",
       "await queryRunner.query('SELECT 1');",
@@ -88,6 +104,10 @@ const CHANGES = {
       "await queryInterface.sequelize.transaction(async (transaction) => {\n    await queryInterface.addConstraint('users', { type: 'foreign key', name: 'fk', fields: ['team_id'], references: { table: 'teams', field: 'id' }, onDelete: 'cascade', onUpdate: 'cascade', transaction });\n    await queryInterface.addIndex('users', ['team_id'], { transaction });\n  });",
       "await queryInterface.removeConstraint('users', 'fk');\n  await queryInterface.removeIndex('users', ['team_id']);",
     ],
+    'a column with options': [
+      "await queryInterface.sequelize.transaction(async (transaction) => {\n    await queryInterface.addColumn('users', 'c', { type: DataTypes.TEXT, unique: true }, { transaction });\n  });",
+      "await queryInterface.removeColumn('users', 'c');",
+    ],
     backfill: [
       "await queryInterface.bulkUpdate('users', { name: 'who?' }, { age: { [Op.gt]: 20 } });",
       "await queryInterface.sequelize.query('SELECT 1');",
@@ -104,6 +124,7 @@ const CHANGES = {
       "pgm.addConstraint('users', 'fk', { foreignKeys: { columns: 'team_id', references: 'teams' } });\n  pgm.createIndex('users', 'team_id');",
       '',
     ],
+    'columns with options': ["pgm.addColumns('users', { a: 'text', c: { type: 'text', unique: true } });", ''],
     backfill: viaRaw('node-pg-migrate', "UPDATE users SET name = 'who?' WHERE age > 20", 'SELECT 1'),
     'tricky text': viaRaw('node-pg-migrate', TRICKY, 'ALTER TABLE users DROP CONSTRAINT tricky'),
   },
@@ -131,7 +152,7 @@ function fixed(runner, [up, down], more) {
   const original = project.all();
   expect(project.history.runner.id).toBe(runner);
   expect(project.problems(file)).not.toEqual([]);
-  expect(project.fixAll(file).declined).toEqual([]);
+  expect(project.fixAll(file, { choosing: ['unbatched-write', 'scan-under-lock'] }).declined).toEqual([]);
   while (project.held.length) project.promote();
   expect(project.findingsFrom(1)).toEqual([]);
   return { project, original, file };

@@ -132,7 +132,7 @@ function takeOver(
 function isScaffolding(statement: Statement): boolean {
   const { isControl, anchors, guards } = sentOf(statement);
   const kind = statement.parsed.changes[0]?.kind;
-  return isControl ?? (guards === 0 && (kind === 'set' || (kind === 'transaction' && anchors.length === 1)));
+  return isControl === true || (guards === 0 && (kind === 'set' || (kind === 'transaction' && anchors.length === 1)));
 }
 
 type Code = NonNullable<CodeScript['code']>;

@@ -2,6 +2,7 @@
 import type * as t from '@babel/types';
 import type { CodeScript } from '../../builders/read-code';
 import { parseStatement } from '../../changes/parsed-statement';
+import { groupRuns } from './runs';
 import type { TextEdit } from '../../span';
 import type { Block, Line } from '../runner';
 import { adaptation, callOf, copyOf } from './copy';
@@ -49,19 +50,21 @@ export class CallWriter {
 
   write(blocks: readonly Block[], place: Place): Piece[] {
     if (place.inTransaction) return this.sequence(blocks, place);
-    return blocks.flatMap((block) =>
-      block.filter(({ sql }) => sql).length > 1 ? this.atomic(block, place) : this.sequence([block], place),
+    const isLone = (block: Block) => block.filter(({ sql }) => sql).length <= 1;
+    return groupRuns(blocks, (block) => isLone(block) || block).flatMap((run) =>
+      run.every(isLone) ? this.sequence(run, place) : this.atomic(run.flat(), place),
     );
   }
 
   /** Outside a transaction, a block is one message, unless the library can open one around the user's calls. */
   private atomic(block: Block, place: Place): Piece[] {
     const { transactionOf } = this.format;
-    const whole = this.longestCall(block, place);
-    if (whole?.length === block.length && whole.trimmed.isOneMessage) return this.sequence([block], place);
+    const held = { ...place, inTransaction: true };
+    const whole = this.longestCall(block, held);
+    if (whole?.length === block.length && whole.trimmed.messages === 1) return this.sequence([block], held);
     if (!transactionOf) return [this.raw(block, place.handles)];
     const handles = { ...place.handles, transaction: transactionOf.handle };
-    const inner = this.sequence([block], { ...place, handles }, true);
+    const inner = this.sequence([block], { ...held, handles }, true);
     const kept = inner.flatMap((piece) => piece.kept);
     if (!kept.length) return [this.raw(block, place.handles)];
     const body = codeOf(inner).map((line) => line && this.style.indent + line);
@@ -93,14 +96,18 @@ export class CallWriter {
   }
 
   /** The call that sends as many of the first lines as it can, and nothing else. */
-  private longestCall(lines: readonly Line[], { own }: Place): { trimmed: Trimmed; length: number } | undefined {
+  private longestCall(
+    lines: readonly Line[],
+    { own, inTransaction }: Place,
+  ): { trimmed: Trimmed; length: number } | undefined {
     for (const call of [own, this.originOf(lines[0], own)]) {
       if (!call) continue;
       let length = 0;
       while (length < lines.length && call.mayHold(lines.slice(0, length + 1))) length++;
       for (; length > 0; length--) {
         const trimmed = call.trimmedTo(lines.slice(0, length));
-        if (trimmed) return { trimmed, length };
+        // Statements that are to commit one by one must not share a message.
+        if (trimmed && (inTransaction || trimmed.messages >= length)) return { trimmed, length };
       }
     }
     return undefined;

@@ -9,7 +9,7 @@ import { exportedFunction, importOf, sqlLiteral, stringLiteral, type CodeStyle }
 import { isSqlFile, type Folder, type Source } from '../../files/folder';
 import { comparing, naturally } from '../naming';
 import { reversed } from './reverse';
-import type { Runner } from '../runner';
+import type { Block, Runner } from '../runner';
 import { needsOwnMessage } from '../takeover';
 import { commitEscape, defineSqlRunner, markedPart } from '../sql/base';
 
@@ -95,13 +95,11 @@ const sql = defineSqlRunner({
     folder.mentions(MARKERS.up, /sql$/) || (folder.uses('.sql') && folder.dependency('node-pg-migrate') !== undefined),
   part: (source) => markedPart(source, MARKERS),
   transaction: ({ folder }) => usualTransaction(folder),
-  // Inside one message, only a COMMIT keeps a block's locks from lasting through the next.
-  escape: (blocks, transaction, style) =>
-    commitEscape(
-      transaction === 'none' ? blocks.flatMap((block) => [block, [{ sql: style.keywords('COMMIT') }]]) : blocks,
-      transaction,
-      style,
-    ),
+  escape(blocks, transaction, style) {
+    // Inside one message, only a COMMIT keeps a block's locks from lasting through the next.
+    const apart = (block: Block) => [[{ sql: style.keywords('BEGIN') }], block, [{ sql: style.keywords('COMMIT') }]];
+    return commitEscape(transaction === 'none' ? blocks.flatMap(apart) : blocks, transaction, style);
+  },
   compose: (up, down) => `-- Up Migration\n${up}\n\n-- Down Migration\n${down}`,
   standalone: 'together',
 });

@@ -16,6 +16,7 @@ import { codeOf, type CallWriter, type Piece } from './call-writer';
 import { CodeEditor } from './code-editor';
 import { commentsAbove, wholeLines } from './code-text';
 import type { Handles } from './format';
+import { groupRuns } from './runs';
 import { codeComments, escapeFor } from './style';
 import { sentOf, statementsOf, unitOf, UserCall } from './user-call';
 import { holdsNothing, transactionCallback } from './wrappers';
@@ -152,6 +153,13 @@ class Reviser {
     return this.script.transaction === 'none' && sentOf(statement).via?.root !== 'transaction';
   }
 
+  /** The same fix may take `up` out of the runner's transaction, and with some runners `down` goes along. */
+  private staysInTransaction(statement: Statement): boolean {
+    if (this.revision.autocommitted.has(statement) || this.isLoose(statement)) return false;
+    const mayLeave = this.source.direction === 'down' && this.writer.format.hasStandaloneDown;
+    return !mayLeave || sentOf(statement).via?.root === 'transaction';
+  }
+
   private pieces(
     unit: Anchor,
     statements: readonly Statement[],
@@ -163,12 +171,12 @@ class Reviser {
     return byHandle.flatMap((run) => {
       const blocks = [...groupBy(run, sentOf).values()].flatMap((message) => {
         const all = message.flatMap(blocksOf);
-        const isOne =
-          message.length > 1 && message.some((statement) => this.isLoose(statement) && !autocommitted.has(statement));
+        const isImplicit = message.some((statement) => this.isLoose(statement) && !autocommitted.has(statement));
+        const isOne = isImplicit && (message.length > 1 || all.some(isTimeout)) && !needsOwnMessage(all);
         return isOne && all.length ? [all.flat()] : all;
       });
       if (!blocks.length) return [];
-      const inTransaction = run.every((statement) => !this.isLoose(statement) && !autocommitted.has(statement));
+      const inTransaction = run.every((statement) => this.staysInTransaction(statement));
       return this.writer.write(blocks, {
         handles: this.handles(unit, run[0]),
         inTransaction,
@@ -178,25 +186,27 @@ class Reviser {
     });
   }
 
+  /** Whether a statement stays as it is, and what it gains can go in front of its whole call. */
+  private onlyGains(statement: Statement, isFirst: boolean): boolean {
+    const blocks = this.blocksOf(statement);
+    const gains = blocks.slice(0, -1);
+    if (!isOriginal(statement, blocks.at(-1) ?? []) || (this.isLoose(statement) && gains.some(isTimeout))) return false;
+    return isFirst || gains.every(isTimeout);
+  }
+
   private revise(unit: Anchor, statements: readonly Statement[]): void {
     const changed = statements.filter(
       (statement) => this.revision.replaced.has(statement) && !sentOf(statement).isControl,
     );
     const isFramed = this.takeover?.frame !== undefined;
-    /** It stays as it is, and what it gains can go in front of the whole call. */
-    const onlyGains = (statement: Statement) => {
-      const blocks = this.blocksOf(statement);
-      return (
-        isOriginal(statement, blocks.at(-1) ?? []) &&
-        (statement === statements[0] || blocks.slice(0, -1).every(isTimeout))
-      );
-    };
-    const rewritten = isFramed ? changed : changed.filter((statement) => !onlyGains(statement));
+    const rewritten = changed.filter(
+      (statement) => isFramed || !this.onlyGains(statement, statement === statements[0]),
+    );
+    /** What goes in front of the whole call. */
     const prefix = (statement: Statement) => {
       const blocks = this.blocksOf(statement);
-      const startsWithTimeout = isTimeout(blocks[0] ?? []);
-      if (isFramed || !changed.includes(statement) || (startsWithTimeout && this.isLoose(statement))) return [];
-      return rewritten.includes(statement) ? blocks.slice(0, Number(startsWithTimeout)) : blocks.slice(0, -1);
+      if (!rewritten.includes(statement)) return blocks.slice(0, -1);
+      return isFramed || this.isLoose(statement) ? [] : blocks.slice(0, 1).filter(isTimeout);
     };
     const rest = (statement: Statement) => this.blocksOf(statement).slice(prefix(statement).length);
     const before = codeOf(this.pieces(unit, changed, prefix));
@@ -318,13 +328,3 @@ const outermost = (anchors: readonly Anchor[]) =>
   distinct(anchors).filter(
     ({ node }) => !anchors.some((other) => other.node !== node && contains(spanOf(other.node), spanOf(node))),
   );
-
-function groupRuns<Item>(items: readonly Item[], keyOf: (item: Item) => unknown): Item[][] {
-  const runs: Item[][] = [];
-  for (const item of items) {
-    const run = runs.at(-1);
-    if (run?.[0] !== undefined && keyOf(run[0]) === keyOf(item)) run.push(item);
-    else runs.push([item]);
-  }
-  return runs;
-}

@@ -68,6 +68,7 @@ export const indented = (statements: readonly string[], indent: string): string 
   statements.map((statement) => (statement ? indent + statement : '')).join('\n');
 
 export function block(head: string, statements: readonly string[], { indent }: CodeStyle, depth = 0): string {
+  if (!statements.length) return `${head} {}`;
   return `${head} {\n${indented(statements, indent.repeat(depth + 1))}\n${indent.repeat(depth)}}`;
 }
 

@@ -28,7 +28,7 @@ export const statementsOf = ({ statements }: CodeScript, unit: Anchor): Statemen
 export interface Trimmed {
   readonly call: UserCall;
   readonly edits: readonly TextEdit[];
-  readonly isOneMessage: boolean;
+  readonly messages: number;
 }
 
 const clausesOf = (statements: readonly Statement[]) => statements.flatMap(({ parsed }) => clausesIn(parsed.text));
@@ -81,7 +81,7 @@ export class UserCall {
       [statements, size] = [result, sizeOf(clauses)];
     }
     if (size !== sizeOf(wanted)) return undefined;
-    return { call: this, edits: cuts.edits(made), isOneMessage: new Set(statements.map(sentOf)).size === 1 };
+    return { call: this, edits: cuts.edits(made), messages: new Set(statements.map(sentOf)).size };
   }
 
   /** Undefined where the edits break the call, or change what the code around it sends. */
