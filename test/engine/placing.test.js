@@ -241,6 +241,12 @@ await new Note1700000001000().up();`,
     expect(extended(runner, file, diff.replace(/\n\+.*/g, ''))).toBe(diff.replace(/^\+/gm, ''));
   });
 
+  test('declines the fix where a second file lists the names of an index', () => {
+    const more = { 'src/app.ts': "import { _001, _002 } from './migrations';\nrun({ _001, _002 });" };
+    const index = "export * as _001 from './001-init';\nexport * as _002 from './002-note';";
+    expect(() => extended('kysely', 'src/migrations/index.ts', index, more)).toThrow('app.ts lists');
+  });
+
   test.each([
     [
       'kysely',

@@ -192,6 +192,15 @@ describe('only the part of a call that must change leaves it', () => {
     `);
   });
 
+  test('an import that only the removed call used goes with it', () => {
+    const up = "await queryRunner.createIndex('users', new TableIndex({ columnNames: ['name'] }));";
+    expect(
+      migration('typeorm', up)
+        .replace(draft([INDEX]))
+        .split('\n')[0],
+    ).toBe("import { type MigrationInterface, type QueryRunner } from 'typeorm';");
+  });
+
   test('a transaction that nothing stays in goes', () => {
     const up = `await knex.raw('SELECT 1');
   await knex.transaction(async (trx) => {

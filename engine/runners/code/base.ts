@@ -14,6 +14,7 @@ import { needsTransaction, withNoteIfEmptied } from '../takeover';
 import { CallWriter } from './call-writer';
 import { commentsAbove } from './code-text';
 import type { CodeFormat, Handles } from './format';
+import { unusedImports } from './imports';
 import { leavesTransaction, newFile } from './new-file';
 import { register } from './registry';
 import { reviseCode } from './revision';
@@ -90,7 +91,12 @@ function completed(
   edits: readonly TextEdit[],
   sqlStyle: Style,
 ): FileChange[] {
-  const all = edits.length ? [...edits, ...(format.complete?.(source, script, style, edits) ?? [])] : [];
+  if (!edits.length) return [];
+  const all = [
+    ...edits,
+    ...(source.direction === 'up' ? unusedImports(source, script, edits) : []),
+    ...(format.complete?.(source, script, style, edits) ?? []),
+  ];
   return [
     {
       kind: 'edit',

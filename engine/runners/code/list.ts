@@ -84,11 +84,15 @@ class List {
   private isPathOf({ name, path: file }: Migration, node: t.Node): boolean {
     const written = node.type === 'Identifier' ? undefined : nameOf(node)?.replace(/\.[cm]?[jt]s$/, '');
     if (written === undefined || path.posix.basename(written) !== name) return false;
-    // Another folder may have a migration of the same name.
     const parent = this.tree.parentOf(node);
-    const isImported = parent !== undefined && ('source' in parent || calledName(parent) === 'require');
-    if (!isImported || !written.startsWith('.')) return true;
-    return path.dirname(path.resolve(path.dirname(this.file), written)) === path.dirname(file);
+    const isImported =
+      parent !== undefined && ('source' in parent || /^(?:require|import)\(/.test(slice(this.text, spanOf(parent))));
+    const folder = path.dirname(file);
+    // Another folder may have a migration of the same name.
+    if (isImported)
+      return !written.startsWith('.') || path.dirname(path.resolve(path.dirname(this.file), written)) === folder;
+    // A string such as '001' may be anything.
+    return (/[a-z]/i.test(name) && /\d/.test(name)) || written.endsWith(`${path.basename(folder)}/${name}`);
   }
 
   private importAround(node: t.Node): t.Node | undefined {

@@ -36,18 +36,36 @@ export function register(
     if (isMigration(file)) return [];
     const text = folder.peek(file);
     const edits = extendList(file, text, own, added);
-    if (edits?.length) return [{ kind: 'edit', path: file, edits }];
+    if (edits?.length) {
+      declineIfListedAgain(folder, text, own);
+      return [{ kind: 'edit', path: file, edits }];
+    }
     if (TEST_DIRECTORY.test(path.relative(folder.path, file))) return [];
     const name = path.basename(file);
     // A file that takes something from this one migration alone is no list.
-    if (!edits && (!earlier || extendList(file, text, earlier, added)?.length !== 0))
-      throw new UserError(
-        `${name} lists the migrations one by one, in a way that Lockstep cannot extend, so new steps would never run. Load the folder by a pattern instead.`,
-      );
+    if (!edits && (!earlier || extendList(file, text, earlier, added)?.length !== 0)) throw cannotExtend(file);
     if (earlier && extendList(file, text, earlier, added)?.length)
       throw new UserError(`${name} lists the migrations one by one, but not \`${after.name}\`. Add it there first.`);
     return [];
   });
+}
+
+const cannotExtend = (file: string) =>
+  new UserError(
+    `${path.basename(file)} lists the migrations one by one, in a way that Lockstep cannot extend, so new steps would never run. Load the folder by a pattern instead.`,
+  );
+
+/** An index file may give a migration another name, under which a second file lists it. */
+function declineIfListedAgain(folder: Folder, index: string, { migration, className }: Listed): void {
+  const aliases = [...index.matchAll(/^export\b.*\bas\s+(\w+)[\s}]*from\s*(.*)/gm)];
+  const alias = aliases.find(([, , from]) => from?.includes(migration.name))?.[1];
+  if (alias === undefined || alias === className) return;
+  const use = new RegExp(
+    `\\bimport\\s*\\{[^}]*\\b${alias}\\b[^}]*\\}\\s*from\\s*["'][^"']*(?:migrat|\\.(?:/index\\S*|/)?["'])`,
+    'i',
+  );
+  const file = filesMentioning(folder, [alias]).find((other) => use.test(folder.peek(other)));
+  if (file !== undefined) throw cannotExtend(file);
 }
 
 /** One fix may be tried many times over, so a search is remembered. */
