@@ -1,4 +1,5 @@
 // SQL in a form that can be compared, however it is spelt and however its clauses are spread over statements.
+import { LRUCache } from 'lru-cache';
 import { parseStatement } from '../../changes/parsed-statement';
 import { slice } from '../../span';
 import { Tokens } from '../../sql/tokens';
@@ -6,7 +7,16 @@ import { Tokens } from '../../sql/tokens';
 /** The words of one statement, or of one subcommand of an ALTER TABLE together with its head. */
 export type Clause = readonly string[];
 
-export function clausesIn(sql: string): Clause[] {
+/** Each trial of a cut meets nearly the same statements again. */
+const cache = new LRUCache<string, Clause[]>({
+  maxSize: 200_000,
+  sizeCalculation: (_, sql) => sql.length + 1,
+  memoMethod: split,
+});
+
+export const clausesIn = (sql: string): Clause[] => cache.memo(sql);
+
+function split(sql: string): Clause[] {
   const spans = [...new Set(parseStatement(sql).changes.flatMap((change) => change.clause ?? []))];
   spans.sort((a, b) => a.start - b.start);
   const head = sql.slice(0, spans[0]?.start);

@@ -1,10 +1,11 @@
 // Finds what to cut from one of the user's calls so that it sends just some given SQL.
 // Each cut is judged by reading the file again, so the builder alone says what a call means.
 import type { Anchor } from '../../builders/code/machine';
+import { spanOf } from '../../builders/code/parse-code';
 import type { CodeScript, Sent } from '../../builders/read-code';
 import type { Statement } from '../../changes/statements';
 import type { Source } from '../../files/folder';
-import { applyEdits, type TextEdit } from '../../span';
+import { applyEdits, contains, type TextEdit } from '../../span';
 import type { Line } from '../runner';
 import { clausesIn, isWithin, sizeOf, type Clause } from './clauses';
 import { Cuts, type Cut } from './cuts';
@@ -72,7 +73,13 @@ export class UserCall {
     const wanted = lines.flatMap(({ sql }) => clausesIn(sql));
     const made: Cut[] = [];
     let [statements, size] = [this.statements, sizeOf(this.clauses)];
-    for (const cut of cuts.all) {
+    // Trying first the cuts around what has to go saves most of the readings.
+    const leaving = this.statements
+      .filter((statement) => !clausesOf([statement]).some((clause) => wanted.some((own) => isWithin([own], [clause]))))
+      .map((statement) => sentOf(statement).locate(statement));
+    const isLikely = (cut: Cut) =>
+      leaving.some(({ end }) => cut.some((node) => contains(spanOf(node), { start: end, end })));
+    for (const cut of [...cuts.all.filter(isLikely), ...cuts.all.filter((other) => !isLikely(other))]) {
       if (size === sizeOf(wanted)) break;
       const result = this.sentAfter(cuts.edits([...made, cut]));
       const clauses = clausesOf(result ?? []);
