@@ -29,10 +29,14 @@ export interface Step {
   readonly undoConcurrently?: string;
   /** Follows the undo, to bring back what earlier migrations of the plan had made and this step used up. */
   readonly restore?: string;
+  /** The user's name for the index that it builds under another. */
+  readonly buildsFor?: string;
   /** All that the user's down says of the replaced statements goes here, in place of `undo`. */
   readonly takesDown?: boolean;
   /** It prepares for the next step, in the same migration. */
   readonly isPreamble?: boolean;
+  /** Nothing waits for it, so it joins the last transaction of the rewrite. */
+  readonly isLast?: boolean;
   /** A write that only finishes an earlier one, and that nothing has to wait for. */
   readonly isCatchUp?: boolean;
   /** What to run instead where each standalone statement needs a migration of its own. */

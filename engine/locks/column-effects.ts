@@ -117,7 +117,7 @@ function typeChangeObstacle(
   }
   if (chain && needsHelp(current))
     return `PostgreSQL does not cast ${sql(current)} to ${sql(to)} by itself. Add a USING clause`;
-  if (column?.default && needsHelp(from))
+  if (column?.default && needsHelp(types.typeOfDefault(catalog, column.default.node, from)))
     return `its default cannot be cast to ${sql(to)}. Drop the default first and set it again afterwards`;
   return undefined;
 }

@@ -1,5 +1,8 @@
 // What it takes to turn a value of one type into another.
+import type { Node } from '@pgsql/types';
 import type { ColumnType } from '../changes/change';
+import { readType } from '../changes/definitions';
+import { as } from '../sql/ast';
 import { quoteName } from '../sql/identifiers';
 import builtins from '../sql/builtins.json';
 import type { Catalog } from './catalog';
@@ -155,6 +158,12 @@ export function castBetween(catalog: Catalog, from: ColumnType, to: ColumnType, 
   if (AUTOMATIC_CASTS.has(pair)) return 'automatic';
   const isMissing = version <= builtins.olderServer.version && builtins.olderServer.missingCasts.includes(pair);
   return (EXPLICIT_CASTS.has(pair) && !isMissing) || isStringType(source) ? 'explicit' : 'none';
+}
+
+/** A text column's default keeps the type that it was cast to, and a change of type starts from that. */
+export function typeOfDefault(catalog: Catalog, value: Node, column: ColumnType): ColumnType {
+  const cast = as(value, 'TypeCast')?.typeName;
+  return cast && isStringType(column) ? catalog.resolve(readType(cast)) : column;
 }
 
 /** Whether an index on the column keeps its operator class, and so its contents. */

@@ -63,6 +63,7 @@ function batchedWrite(context: PlanContext, operation: Write, all: readonly Oper
     accepts: ['drop-table'],
     isLockFree: true,
     isOnce: true,
+    isLast: true,
   };
   return { steps: [batches, cleanUp] };
 }

@@ -1,4 +1,5 @@
 // Indexes and keys, built beside the ones that the same migration drops to make room for them.
+import type { Change } from '../../engine/changes/change';
 import { UserError } from '../../engine/errors';
 import type { Operation } from '../../engine/locks/operation';
 import { labelOf, named, type Index, type Relation } from '../../engine/schema/model';
@@ -78,9 +79,11 @@ export function buildConcurrently(build: Build, all: readonly Operation[]): Fix 
           `Give the new index a name of its own, so that it can be built on each partition of \`${labelOf(table)}\` beside the old one.`,
         );
       const temporary = isBusy ? context.freshName(catalog, table, change.shape.nameParts, 'new') : name;
+      const standIn = (step: Step): Step =>
+        isBusy && step.undo ? { ...step, buildsFor: name, whenAlone: step.whenAlone?.map(standIn) } : step;
       return {
         steps: [
-          ...buildIndex(context, catalog, table, change.shape, temporary, change.ifNotExists && !isBusy),
+          ...buildIndex(context, catalog, table, change.shape, temporary, change.ifNotExists && !isBusy).map(standIn),
           ...predecessors.map(({ index }) => dropIndexConcurrently(context, withIndex(table, index), index.name)),
           ...(isBusy ? [renameIndex(context, table, temporary, name)] : []),
         ],
@@ -112,6 +115,12 @@ export function keyViaIndex(build: Operation<'add-constraint'>): Fix {
     replaces: [build],
     plan(context) {
       const table = build.table as Relation;
+      const isTwin = (other: Change) =>
+        other !== change &&
+        other.kind === 'add-constraint' &&
+        other.constraint.index?.definition === constraint.index?.definition;
+      if (!usingIndex && context.version < 13 && build.site.parsed.changes.some(isTwin))
+        throw new UserError('Before PostgreSQL 13, two like keys in one statement become one. Remove one of them.');
       if (!usingIndex) return { steps: uniqueViaIndex(context, catalog, table, constraint) };
       const columns = named(table.indexes, usingIndex)?.keys.filter((key) => key !== undefined) ?? [];
       const adopt = adoptIndex(context, table, constraint, constraint.name ?? usingIndex, usingIndex);

@@ -13,10 +13,9 @@ import { harmOfRollback } from '../prove/rollback';
 import { runOf } from '../prove/units';
 import type { Planned } from '../schedule/expand';
 import { mayStayPut } from '../schedule/schedule';
-import { DOWN_MODES } from '../write/down';
-import type { Finished } from '../write/finish';
+import type { DownMode } from '../write/down';
 import { holdingFolder } from '../write/held';
-import { Rendering } from '../write/render';
+import { Rendering, type Written } from '../write/render';
 
 export interface Rewrite {
   readonly changes: readonly FileChange[];
@@ -45,10 +44,9 @@ function attempt(analysis: Analysis, fixes: readonly Fix[], options: FixOptions,
   const { prove = proveFully, isChosen = false, now = new Date() } = options;
   const context = contextFor(analysis, fixes, options);
   const planned = fixes.map((fix) => plan(analysis, fix, context));
-  const { changes, analyses, harm } = withSoundDowns(
-    analysis,
-    new Rendering(analysis, planned, context.style, now, staysPut),
-  );
+  const rendering = new Rendering(analysis, planned, context.style, now, staysPut);
+  const written = withSoundDowns(analysis, rendering);
+  const { changes, analyses, harm } = written;
   if (!changes.length) return { changes, caveats: [] };
 
   const held = changes.flatMap((change) =>
@@ -59,14 +57,13 @@ function attempt(analysis: Analysis, fixes: readonly Fix[], options: FixOptions,
       : [],
   );
   const proof = prove({ original: analysis, fixes, rewritten: inTurn(analysis, analyses), held });
-  const doubts = [
-    ...(proof.doubts ?? []),
-    ...(harm
-      ? [
-          `The new migrations can only be rolled back together with this one, whose down undoes them all: otherwise ${harm}.`,
-        ]
-      : []),
-  ];
+  // Last, as renumbering is no help where the prover has an objection.
+  rendering.declineIfOvertaken(written);
+  if (harm)
+    throw new UserError(
+      `The down migration cannot be shared out among the steps: ${harm}. Split the migration and its down by hand.`,
+    );
+  const { doubts = [] } = proof;
   if (doubts.length && !isChosen)
     throw new UserError(
       `${doubts[0] ?? ''} To accept that, choose this fix by itself, or name its rule with \`--rule\`.`,
@@ -110,33 +107,24 @@ function plan({ source, simulation }: Analysis, fix: Fix, context: PlanContext):
 }
 
 /** The files with the first way of sharing out the down that can be rolled back step by step. */
-function withSoundDowns(original: Analysis, rendering: Rendering): Finished & { harm?: string } {
-  const { before, simulation } = original;
+function withSoundDowns(original: Analysis, rendering: Rendering): Written & { harm?: string } {
+  const { before } = original;
   const statementsOf = ({ script }: Simulation) => script.statements.map(({ parsed }) => parsed);
   const bothWays = (up: Analysis, down = up.history.analyse(up.source.migration, 'down')) => ({
     up: statementsOf(up.simulation),
     down: statementsOf(down.simulation),
   });
-  let harm: string | undefined;
-  for (const mode of DOWN_MODES) {
-    let finished: Finished;
-    try {
-      finished = rendering.write(mode);
-    } catch (error) {
-      if (!(error instanceof UserError) || mode === 'whole') throw error;
-      harm ??= `the down could not be rewritten (${error.message.replace(/\.$/, '')})`;
-      continue;
-    }
-    const runs = [simulation, ...finished.analyses.map((analysis) => analysis.simulation)].map((own) =>
-      runOf(before, [own]),
-    );
-    const files = finished.analyses.map((analysis) => bothWays(analysis));
-    const own = harmOfRollback(before, bothWays(original, rendering.down), files, namesKnownTo(...runs));
-    if (!own) return finished;
-    harm ??= own;
-    if (mode === 'whole') return { ...finished, harm };
-  }
-  throw new Error('No way of writing the down migrations was tried.');
+  const write = (mode: DownMode) => {
+    const written = rendering.write(mode);
+    const runs = [original, ...written.analyses].map((own) => runOf(before, [own.simulation]));
+    const files = written.analyses.map((analysis) => bothWays(analysis));
+    return {
+      ...written,
+      harm: harmOfRollback(before, bothWays(original, rendering.down), files, namesKnownTo(...runs)),
+    };
+  };
+  const concurrent = write('concurrent');
+  return concurrent.harm ? write('verbatim') : concurrent;
 }
 
 /** The rewritten migrations one after another, without any that stand between them and have been shown not to matter. */

@@ -162,7 +162,7 @@ class Uses {
     if (constraint ?? index?.isUnique ?? isUnknown) this.part(table, 'add', '#guards');
     if (index?.isUnique) this.key(table, 'add', index.keys);
     if (isUnknown || constraint?.kind === 'primary-key') this.part(table, 'write', '#primary');
-    if (constraint) this.part(table, 'read', ...columns.map((column) => `.${column}#null`));
+    if (constraint && !constraint.references) this.part(table, 'read', ...columns.map((column) => `.${column}#null`));
     const target = this.catalog.relation(constraint?.references?.table);
     if (target) this.reference(target, constraint?.references?.columns ?? []);
   }
@@ -206,7 +206,9 @@ class Uses {
         // It may rest on a check that an earlier statement validates.
         this.add(
           'read',
-          ...table.constraints.map(({ name, columns }) => (columns.includes(change.column) ? name : undefined)),
+          ...table.constraints
+            .filter((own) => !own.references && own.columns.includes(change.column))
+            .map(({ name }) => name),
         );
         return true;
       case 'drop-not-null':
@@ -248,6 +250,11 @@ class Uses {
     }
   }
 
+  /** Lockstep's own triggers only keep a copy in step, so the user's writes may go on around them. */
+  private attach(table: Relation, kind: string): void {
+    this.part(table, this.isOwn ? 'read' : 'write', kind === 'policy' ? '#access' : '#triggers');
+  }
+
   private noteBesideTable(change: Change, table: Relation): boolean {
     switch (change.kind) {
       case 'comment':
@@ -258,7 +265,7 @@ class Uses {
         const { kind, columns, mentions = [] } = change.attachment;
         this.judge(table, [...columns, ...mentions]);
         this.mention(mentions);
-        this.part(table, 'write', kind === 'policy' ? '#access' : '#triggers');
+        this.attach(table, kind);
         if (!this.isOwn) this.part(table, 'add', '#new triggers');
         return true;
       }
@@ -267,7 +274,7 @@ class Uses {
         this.columns(table, 'read', columns);
         this.mention(mentions);
         this.add('read', routine?.name);
-        this.part(table, 'write', change.attachmentKind === 'policy' ? '#access' : '#triggers');
+        this.attach(table, change.attachmentKind);
         return true;
       }
       case 'switch-trigger':

@@ -13,8 +13,8 @@ import type { Comparison } from './comparison';
 import { Dependencies, dependsOn } from './dependencies';
 import { constraintDefinition, defaultOf, typeOf } from './facts';
 import { footprintOf } from './footprint';
-import { guardsOf } from './pledges';
-import { Reach, reachOf } from './reach';
+import { guardsOf, type Guard } from './pledges';
+import { Reach, reachOf, type Write } from './reach';
 import { commitsInside, isScaffolding, keyOf, quoted, textOf, type Unit } from './units';
 
 const BY_HAND = 'Give the slow change a migration of its own.';
@@ -25,7 +25,11 @@ export function proveNothingLost(comparison: Comparison): undefined {
   requireSameSettings(comparison);
   requireSameOrder(comparison);
   for (const [unit, twin] of comparison.kept) {
-    const difference = differenceSeenBy(unit, comparison.batched.get(unit)?.write.catalog ?? twin.before);
+    const difference = differenceSeenBy(
+      unit,
+      comparison.batched.get(unit)?.write.catalog ?? twin.before,
+      comparison.original.end,
+    );
     if (difference) throw new UserError(`${quoted(unit)} would find ${difference}. ${BY_HAND}`);
   }
   return undefined;
@@ -191,7 +195,7 @@ function fills(step: Unit, { operations: [added] }: Unit): boolean {
 }
 
 /** What a statement that reads or writes rows, or defines a view, would find other than it does as written. */
-function differenceSeenBy(unit: Unit, catalog: Catalog): string | undefined {
+function differenceSeenBy(unit: Unit, catalog: Catalog, end: Catalog): string | undefined {
   const [operation, ...others] = unit.operations;
   if (!operation || (others.length && !unit.statement.parsed.body)) return undefined;
   for (const { change, catalog: meant } of unit.operations.filter(
@@ -205,12 +209,13 @@ function differenceSeenBy(unit: Unit, catalog: Catalog): string | undefined {
       const difference = columnDifference([meant, table], [catalog, catalog.find(table)], columns, isPositional);
       if (difference) return difference;
     }
-    for (const { table, event, columns } of writes.filter((write) => isUnchanged(write.table))) {
+    for (const write of writes.filter(({ table }) => isUnchanged(table))) {
+      const { table, columns } = write;
       const found = catalog.find(table);
       const upserts = descendants(node, 'InsertStmt').some(({ onConflictClause }) => onConflictClause);
       const difference =
         columnDifference([meant, table], [catalog, found], columns, false) ??
-        (found && writeDifference([meant, table], [catalog, found], event, upserts));
+        (found && writeDifference([meant, table], [catalog, found], write, upserts, end));
       if (difference) return difference;
     }
   }
@@ -239,8 +244,9 @@ function columnDifference(
 function writeDifference(
   [meant, table]: Seen,
   [catalog, found]: Seen,
-  event: string,
+  { event, columns: changed }: Write,
   upserts: boolean,
+  end: Catalog,
 ): string | undefined {
   const label = labelOf(table);
   const otherDefault = table.columns.find((column) => {
@@ -252,10 +258,14 @@ function writeDifference(
   const [usual, present] = [guardsOf(meant, table), guardsOf(catalog, found)];
   const isOnRealColumns = (columns: readonly (string | undefined)[]) =>
     columns.every((name) => named(table.columns, name ?? ''));
-  const extra = present.find(
-    ({ kind, definition, columns }) =>
-      kind !== 'index' && isOnRealColumns(columns) && !usual.some((guard) => guard.definition === definition),
-  );
+  // A row that breaks it in other columns than those written would have failed the original too.
+  const isHarmless = ({ name, columns }: Guard) =>
+    event === 'update' &&
+    !columns.some((column) => changed.includes(column ?? '')) &&
+    named(end.find(table)?.constraints ?? [], name)?.isValid !== false;
+  const extra = present
+    .filter(({ kind, columns }) => kind !== 'index' && isOnRealColumns(columns))
+    .find((guard) => !isHarmless(guard) && !usual.some(({ definition }) => definition === guard.definition));
   if (extra && event !== 'delete') return `${extra.kind} \`${extra.name}\` in force, which it does not now`;
   const absent = usual.find(
     ({ kind, definition }) => kind === 'unique key' && !present.some((guard) => guard.definition === definition),

@@ -57,6 +57,9 @@ const CONSTRAINT_GUARDS = {
   exclusion: 'exclusion',
 } as const;
 
+/** After these a guard may read differently, and only its name tells that it is the same. */
+const REWORDING = ['rename-column', 'rename-relation', 'rename-schema', 'rename-type', 'alter-type'];
+
 /** Guards have pledges of their own, and nothing relies on a comment. */
 const UNPLEDGED = /^(?:constraint |index |NOT NULL |disabled |the (?:comment|clustering|options) )|^the .* of index /;
 
@@ -85,6 +88,7 @@ export function guardsOf(catalog: Catalog, table: Relation): Guard[] {
 export function watchesOf({ start, end, units }: Run): Watch[] {
   const touched = units.flatMap(({ operations }) => operations.flatMap(({ effect }) => effect.locks));
   const ids = new Set([...start.changedFrom(end), ...touched.map(({ table }) => table)].map(({ id }) => id));
+  const rewords = units.some(({ operations }) => operations.some(({ change }) => REWORDING.includes(change.kind)));
   return [...ids].flatMap((id) => {
     const before = start.relation(id);
     if (!before) return [];
@@ -92,12 +96,12 @@ export function watchesOf({ start, end, units }: Run): Watch[] {
     const after = find(end);
     const label = labelOf(before);
     return after
-      ? [{ label, find, pledges: pledgesOf(new Sight(start, before, label), new Sight(end, after, label)) }]
+      ? [{ label, find, pledges: pledgesOf(new Sight(start, before, label), new Sight(end, after, label), rewords) }]
       : [];
   });
 }
 
-function pledgesOf(before: Sight, after: Sight): Pledge[] {
+function pledgesOf(before: Sight, after: Sight, rewords: boolean): Pledge[] {
   const label = labelOf(before.table);
   const lasting = [...before.facts.keys()].filter((subject) => after.facts.has(subject) && !UNPLEDGED.test(subject));
   const typed = before.table.columns.flatMap((column) => {
@@ -121,18 +125,19 @@ function pledgesOf(before: Sight, after: Sight): Pledge[] {
         guard.kind === 'NOT NULL'
           ? `NOT NULL on \`${label}.${guard.name}\``
           : `${guard.kind} \`${guard.name}\` on \`${label}\``;
-      const holds = ({ guards }: Sight) => isAmong(guard, guards) || successors.every((next) => isAmong(next, guards));
+      const holds = ({ guards }: Sight) =>
+        isAmong(guard, guards, rewords) || successors.every((next) => isAmong(next, guards, rewords));
       return [{ subject, isForSpeed: guard.kind === 'index', holds }];
     }),
   ];
 }
 
-/** A rename keeps the name or the definition, and a unique index does all that a plain one does. */
-const isAmong = (wanted: Guard, guards: readonly Guard[]) =>
+/** A unique index does all that a plain one does. */
+const isAmong = (wanted: Guard, guards: readonly Guard[], byName: boolean) =>
   guards.some(
     ({ kind, name, definition }) =>
       (kind === wanted.kind || (wanted.kind === 'index' && kind === 'unique key')) &&
-      (definition === wanted.definition || name === wanted.name),
+      (definition === wanted.definition || (byName && name === wanted.name)),
   );
 
 function successorsOf(guard: Guard, before: readonly Guard[], after: readonly Guard[]): Guard[] {

@@ -40,6 +40,24 @@ export function pack({ history, before, simulation }: Analysis, entries: readonl
 const statementsOf = ({ step: { sql } }: Entry) =>
   readStatements(wholeFile(sql), { start: 0, end: sql.length }, () => 0).map(({ parsed }) => parsed);
 
+/** The user's statements of which a replay tells for certain whether they can run twice. */
+const WELL_KNOWN = [
+  'set-default',
+  'set-not-null',
+  'drop-not-null',
+  'drop-constraint',
+  'validate-constraint',
+  'drop-index',
+  'comment',
+];
+
+const isWellKnown = ({ units }: Entry) =>
+  units.every(
+    ({ operations }) =>
+      operations.length > 0 &&
+      operations.every(({ change, site }) => !site.isNested && WELL_KNOWN.includes(change.kind)),
+  );
+
 class Packer {
   readonly packed: Entry[][] = [];
 
@@ -66,7 +84,8 @@ class Packer {
   }
 
   private mayBeRepeated(entries: readonly Entry[]): boolean {
-    const isTied = ({ step, planned }: Entry) => step.isOnce === true || (!planned && step.kind !== 'standalone');
+    const isTied = (entry: Entry) =>
+      entry.step.isOnce === true || (!entry.planned && entry.step.kind !== 'standalone' && !isWellKnown(entry));
     const transactions = inTransactions(entries).map((run) => run.flatMap(statementsOf));
     return !entries.some(isTied) && harmOfRetry(this.catalog, transactions, this.expectations) === undefined;
   }

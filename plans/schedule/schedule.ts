@@ -13,7 +13,7 @@ import { commitsInside, isScaffolding, unitsOf, type Unit } from '../prove/units
 import { assignmentsOf } from '../settings';
 import { withClauses } from '../written';
 import { expand, rehearse, type Item, type Planned, type Rehearsal } from './expand';
-import { firstSlot, slotToJoin, type Scheduled } from './slots';
+import { firstSlot, kindOf, slotToJoin, type Scheduled } from './slots';
 
 export interface Entry extends Scheduled {
   /** The statement it comes from, or stands in for. */
@@ -163,6 +163,11 @@ function slotsFor(
     reached.set(planned, slot);
     dependencies.record(footprint, slot);
   }
+  const last = [...slots.values()].reduce(
+    (most, slot) => (kindOf(slot) === 'standalone' ? most : Math.max(most, slot)),
+    0,
+  );
+  for (const [item, slot] of slots) if (item.step.isLast) slots.set(item, firstSlot('brief', Math.max(slot, last)));
   return slots;
 }
 

@@ -6,7 +6,7 @@ import type { Catalog } from '../../engine/schema/catalog';
 import { dependentsOfColumn, dependentsOfIndex, describeDependent } from '../../engine/schema/dependents';
 import { labelOf, named, type Column, type Constraint, type Relation } from '../../engine/schema/model';
 import { foreignKeysTo } from '../../engine/schema/relationships';
-import { castBetween, familyOfType, isConstrainedDomain } from '../../engine/schema/types';
+import { castBetween, familyOfType, isConstrainedDomain, typeOfDefault } from '../../engine/schema/types';
 import { columnOf, descendants } from '../../engine/sql/ast';
 import { chooseName } from '../../engine/sql/identifiers';
 import { renameColumnIn } from '../../engine/sql/rename';
@@ -135,7 +135,8 @@ function conversionObstacle(context: PlanContext, { before, after }: Retyping, s
     return 'adding a column of a domain with constraints rewrites the table too. Use its base type with a check';
   if (!isCastable && using === undefined)
     return `PostgreSQL does not cast it to ${typeSql} by itself. Give a USING expression`;
-  if (!isCastable && old.default && old.default === final.default)
+  const kept = old.default === final.default ? old.default : undefined;
+  if (kept && ['explicit', 'none'].includes(castBetween(after, typeOfDefault(after, kept.node, old.type), type)))
     return `its default cannot be cast to ${typeSql}. Drop the default first`;
   if (final.notNull && context.version < 12)
     return 'before PostgreSQL 12 the new column cannot be made NOT NULL without a scan. Change the type at a quiet time';
@@ -145,12 +146,12 @@ function conversionObstacle(context: PlanContext, { before, after }: Retyping, s
   const computesWith = (tree: unknown) =>
     descendants(tree, 'ColumnRef').filter((ColumnRef) => columnOf({ ColumnRef }) === old.name).length >
     descendants(tree, 'NullTest').filter(({ arg }) => columnOf(arg) === old.name).length;
-  const kept = after.relation(table.id) ?? table;
+  const later = after.relation(table.id) ?? table;
   const stuck =
-    kept.constraints.find(
+    later.constraints.find(
       (constraint) => table.constraints.includes(constraint) && computesWith(constraint.expression?.node),
     ) ??
-    kept.indexes.find(
+    later.indexes.find(
       (index) =>
         table.indexes.includes(index) &&
         (computesWith(index.computed) ||

@@ -15,12 +15,8 @@ import { withClauses } from '../written';
 import { downOf, undoesLoosely, undoOf, type Drafting } from './drafts';
 import { actsOf, pairUp } from './subjects';
 
-/**
- * `concurrent` says the user's DROP INDEX or CREATE INDEX again with CONCURRENTLY, and `verbatim` moves those too as
- * they are. `whole` leaves the down untouched, to undo all the migrations at once.
- */
-export const DOWN_MODES = ['concurrent', 'verbatim', 'whole'] as const;
-export type DownMode = (typeof DOWN_MODES)[number];
+/** `concurrent` says the user's DROP INDEX or CREATE INDEX again with CONCURRENTLY. `verbatim` moves those as they are. */
+export type DownMode = 'concurrent' | 'verbatim';
 
 export class Downs {
   private readonly units: readonly Unit[];
@@ -41,7 +37,6 @@ export class Downs {
     private readonly mode: DownMode,
   ) {
     this.units = unitsOf(down.simulation).filter(({ statement }) => !isScaffolding(statement));
-    if (mode === 'whole') return;
     for (const [unit, undone] of pairUp(unitsOf(up.simulation), this.units)) {
       const plan = planned.find(({ fix }) => fix.replaces.some((operation) => undone.operations.includes(operation)));
       if (plan) this.placeInPlan(unit, plan);
@@ -56,8 +51,6 @@ export class Downs {
 
   blocksOf(file: number): Block[] {
     const entries = this.files[file] ?? [];
-    if (this.mode === 'whole')
-      return downOf(entries, [], this.drafting, `The down migration of ${this.up.source.migration.name} undoes this.`);
     // The user's statements keep their order, so they all go where the last of the entries they undo would.
     const moved = this.units.filter((unit) => this.fileOf(unit) === file && !this.superseded.has(unit));
     const last = entries.findLast((entry) => moved.some((unit) => this.places.get(unit) === entry));
@@ -85,7 +78,7 @@ export class Downs {
           this.statementsOf(staying).map((line) => [line]),
         );
     }
-    const entries = this.mode === 'whole' ? [] : (this.files[0] ?? []);
+    const entries = this.files[0] ?? [];
     const undos = entries
       .toReversed()
       .flatMap((entry) => this.ownUndo(entry, false))
@@ -117,6 +110,14 @@ export class Downs {
     const [act] = actsOf(unit);
     const saysSame = ({ step }: Entry) =>
       this.actsIn(step.undo, unit).some(({ subject, verb }) => subject === act?.subject && verb === act.verb);
+    const standIn = entries.find(
+      ({ step }) => act?.verb === 'removes' && act.subject === `part ${step.buildsFor ?? ''}`,
+    );
+    if (standIn) {
+      this.superseded.add(unit);
+      this.place(unit, standIn);
+      return;
+    }
     const twin = entries.find(({ step }) => step.takesDown) ?? entries.findLast(saysSame);
     const isConcurrent =
       twin?.step.undoConcurrently !== undefined &&

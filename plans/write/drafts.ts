@@ -47,13 +47,8 @@ export function undoOf({ undo, undoConcurrently, restore }: Step, isLoosely: boo
   return statements.flatMap((sql) => (sql ? [{ sql }] : []));
 }
 
-export function downOf(
-  items: readonly Scheduled[],
-  lines: readonly Line[],
-  { runner, timeout }: Drafting,
-  note = 'Nothing to undo.',
-): Block[] {
-  if (!lines.length) return [[{ sql: '', comments: [sqlComment(note)] }]];
+export function downOf(items: readonly Scheduled[], lines: readonly Line[], { runner, timeout }: Drafting): Block[] {
+  if (!lines.length) return [[{ sql: '', comments: [sqlComment('Nothing to undo.')] }]];
   return undoesLoosely(items, runner) ? lines.map((line) => [line]) : [[...(timeout ? [timeout] : []), ...lines]];
 }
 
@@ -83,8 +78,11 @@ function atomicUp(items: readonly Scheduled[], drafting: Drafting): Block[] {
   const [scans, briefs] = (['scan', 'brief'] as const).map((kind) =>
     items.filter(({ step }) => step.kind === kind),
   ) as [Scheduled[], Scheduled[]];
-  const slow = underSettings(scans, NONE, drafting.style).map((line) => [line]);
-  return briefs.length ? [...slow, briefBlock(briefs, scans.at(-1)?.settings ?? NONE, drafting)] : slow;
+  const lines = underSettings(scans, NONE, drafting.style);
+  // A SET LOCAL needs a transaction, which not every runner opens.
+  const slow = lines.length > scans.length ? [lines] : lines.map((line) => [line]);
+  const inherited = drafting.runner.keepsNoRecord ? undefined : scans.at(-1)?.settings;
+  return briefs.length ? [...slow, briefBlock(briefs, inherited ?? NONE, drafting)] : slow;
 }
 
 function briefBlock(items: readonly Scheduled[], settings: Assignments, { timeout, style }: Drafting): Block {

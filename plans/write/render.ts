@@ -18,6 +18,11 @@ import { reviseInPlace } from './in-place';
 /** What a reviewer will accept beside the migration itself, where the runner leaves a choice. */
 const MAX_NEW_MIGRATIONS = 2;
 
+export interface Written extends Finished {
+  /** The migration that the new ones follow. */
+  readonly after?: Migration;
+}
+
 export class Rendering {
   readonly down: Analysis;
   private readonly schedule: Schedule;
@@ -59,7 +64,7 @@ export class Rendering {
     this.files = takenOver ? files : [staying, ...files];
   }
 
-  write(mode: DownMode): Finished {
+  write(mode: DownMode): Written {
     const { analysis, planned, drafting, drafts } = this;
     const { history, source } = analysis;
     const { runner, folder, migrations } = history;
@@ -74,7 +79,6 @@ export class Rendering {
       );
     const writing: Writing = { folder, migrations, style: drafting.style, now: this.now };
     const placement = later.length ? runner.place(writing, source.migration, later) : undefined;
-    this.declineIfOvertaken(placement?.after);
     const changes = [
       ...this.own,
       ...downs.revision(),
@@ -86,11 +90,11 @@ export class Rendering {
         planned.map(({ plan }) => plan),
       ),
     ];
-    return finish(history, writing, changes, position ?? migrations.length);
+    return { ...finish(history, writing, changes, position ?? migrations.length), after: placement?.after };
   }
 
   /** New migrations that cannot sort directly after this one must not overtake anything that depends on them. */
-  private declineIfOvertaken(after: Migration | undefined): void {
+  declineIfOvertaken({ after }: Written): void {
     const { history, source } = this.analysis;
     const [from, to] = [source.migration, after].map((migration) => migration && history.positionOf(migration.path));
     if (from === undefined || to === undefined) return;

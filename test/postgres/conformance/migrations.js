@@ -171,6 +171,8 @@ const changeType = [
     ALTER TABLE users ADD CONSTRAINT c CHECK (email <> ''); ▸ ALTER TABLE users ALTER email TYPE text, DROP CONSTRAINT c
     ALTER TABLE users ALTER age SET DEFAULT 1; ▸ ALTER TABLE users ALTER age TYPE boolean USING age > 1
     ALTER TABLE users ALTER age SET DEFAULT 1; ▸ ALTER TABLE users ALTER age TYPE boolean USING age > 1, ALTER age DROP DEFAULT
+    ALTER TABLE users ADD x text DEFAULT 'free'::plan; ▸ ALTER TABLE users ALTER x TYPE plan USING x::plan
+    ALTER TABLE users ADD x text DEFAULT 'free'::text; ▸ ALTER TABLE users ALTER x TYPE plan USING x::plan
     ALTER TABLE users ALTER plan SET DEFAULT 'free'; CREATE TYPE p2 AS ENUM ('free'); ▸ ALTER TABLE users ALTER plan TYPE p2 USING plan::text::p2
     CREATE TYPE p2 AS ENUM ('free'); ▸ ALTER TABLE users ALTER plan TYPE p2 USING plan::text::p2
     CREATE TYPE p2 AS ENUM ('free'); ▸ ALTER TABLE users ALTER plan TYPE p2 USING plan::p2
