@@ -134,7 +134,9 @@ export function dropConcurrently(
   all: readonly Operation[],
   isCompanion = false,
 ): Fix {
-  const replaces = wholeStatement(operation, all) as Operation<'drop-index'>[];
+  const replaces = wholeStatement(operation, all).filter(
+    (other): other is Operation<'drop-index'> => other.change.kind === 'drop-index',
+  );
   const covered = all
     .slice(all.indexOf(operation))
     .filter(

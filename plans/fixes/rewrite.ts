@@ -10,7 +10,7 @@ import type { Fix } from '../plan';
 import { prove as proveFully, type Prover } from '../prove';
 import { namesKnownTo } from '../prove/failures';
 import { harmOfRollback } from '../prove/rollback';
-import { runOf } from '../prove/units';
+import { isScaffolding, runOf, unitsOf } from '../prove/units';
 import type { Planned } from '../schedule/expand';
 import { mayStayPut } from '../schedule/schedule';
 import type { DownMode } from '../write/down';
@@ -68,7 +68,12 @@ function attempt(analysis: Analysis, fixes: readonly Fix[], options: FixOptions,
     throw new UserError(
       `${doubts[0] ?? ''} To accept that, choose this fix by itself, or name its rule with \`--rule\`.`,
     );
-  const caveats = [...doubts, ...(proof.caveats ?? []), ...planned.flatMap((item) => item.plan.caveats ?? [])];
+  const caveats = [
+    ...doubts,
+    ...(proof.caveats ?? []),
+    ...planned.flatMap((item) => item.plan.caveats ?? []),
+    ...caveatsOnDown(rendering.down, analyses),
+  ];
   return { changes, caveats: [...new Set(caveats)] };
 }
 
@@ -125,6 +130,16 @@ function withSoundDowns(original: Analysis, rendering: Rendering): Written & { h
   };
   const concurrent = write('concurrent');
   return concurrent.harm ? write('verbatim') : concurrent;
+}
+
+/** Some runners have one opt-out from the transaction for both directions. */
+function caveatsOnDown(original: Analysis, [first]: readonly Analysis[]): string[] {
+  const commits = ({ simulation }: Analysis) =>
+    new Set(unitsOf(simulation).flatMap((unit) => (isScaffolding(unit.statement) ? [] : unit.transaction))).size;
+  const down = first?.history.analyse(first.source.migration, 'down');
+  return down && commits(original) === 1 && commits(down) > 1
+    ? ["This migration's down now runs without a transaction too, so a failure would leave it half done."]
+    : [];
 }
 
 /** The rewritten migrations one after another, without any that stand between them and have been shown not to matter. */

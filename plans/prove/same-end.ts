@@ -2,6 +2,7 @@
 import { UserError } from '../../engine/errors';
 import type { Catalog } from '../../engine/schema/catalog';
 import { labelOf, named, type Relation } from '../../engine/schema/model';
+import { familyOfType } from '../../engine/schema/types';
 import { mentionsName } from '../mentions';
 import type { Comparison, Remarks } from './comparison';
 import { differences, requiredBy } from './facts';
@@ -20,7 +21,11 @@ export function proveSameEnd(comparison: Comparison): Remarks {
       `The steps would not end where the original does: ${subject} would ${fate ?? ''}. Write the steps by hand, or run the original at a quiet time.`,
     );
   declineIfTakenByPosition(comparison);
-  return { caveats: fixed.end.changedFrom(original.start).flatMap((table) => reordering(comparison, table) ?? []) };
+  const reorderings = fixed.end.changedFrom(original.start).flatMap((table) => reordering(comparison, table) ?? []);
+  return {
+    caveats: reorderings.flatMap(({ caveats = [] }) => caveats),
+    doubts: reorderings.flatMap(({ doubts = [] }) => doubts),
+  };
 }
 
 /** A choice that changes the meaning may change the tables it is about. */
@@ -45,11 +50,27 @@ function intendedBy({ replaced, fixed, version }: Comparison): (subject: string)
 
 const orderOf = (table: Relation | undefined) => table?.columns.map(({ name }) => name) ?? [];
 
-function reordering({ original, fixed }: Comparison, table: Relation): string | undefined {
+function reordering({ original, fixed }: Comparison, table: Relation): Remarks | undefined {
   const [wanted, found] = [orderOf(original.end.find(table)), orderOf(table)];
   if (fixed.end.relation(table.id) !== table || table.isAssumed || wanted.join() === found.join()) return undefined;
   if (table.parents.length || wanted.length !== found.length) return undefined;
-  return `The columns of \`${labelOf(table)}\` end in another order (${found.slice(found.findIndex((name, at) => name !== wanted[at])).join(', ')} come last). That matters to \`SELECT *\`, and to INSERT without a column list.`;
+  const moved = found.filter((name, at) =>
+    found.slice(0, at).some((other) => wanted.indexOf(other) > wanted.indexOf(name)),
+  );
+  const names = moved.map((name) => `\`${labelOf(table)}.${name}\``).join(', ');
+  const place =
+    moved.join() === found.at(-1) ? "becomes the table's last column" : "will come later among the table's columns";
+  const sentence = `${names} ${place}, which matters to \`SELECT *\` and to INSERT without a column list.`;
+  const familyOf = (name = '') => {
+    const { type } = named(table.columns, name) ?? {};
+    return type && familyOfType(fixed.end, type);
+  };
+  const goesUnnoticed = found.every(
+    (name, at) => name === wanted[at] || (familyOf(name) ?? name) === familyOf(wanted[at]),
+  );
+  return goesUnnoticed
+    ? { doubts: [`${sentence} As their types are alike, such an INSERT would mix up its values without an error.`] }
+    : { caveats: [sentence] };
 }
 
 function declineIfTakenByPosition({ original, fixed }: Comparison): void {

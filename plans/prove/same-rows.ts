@@ -1,11 +1,12 @@
 // Same rows: batches give what the one statement gave, and Lockstep's own backfills change nothing else.
+import type { ResTarget } from '@pgsql/types';
 import { UserError } from '../../engine/errors';
 import type { Operation } from '../../engine/locks/operation';
 import { labelOf, named, primaryKeyOf, type Relation } from '../../engine/schema/model';
 import { publicationsOf } from '../../engine/schema/properties';
 import { foreignKeysTo } from '../../engine/schema/relationships';
 import { isTimeType } from '../../engine/schema/types';
-import { as, descendants, functionsIn, strings } from '../../engine/sql/ast';
+import { as, columnsIn, descendants, each, functionsIn, strings } from '../../engine/sql/ast';
 import type { Batched, Comparison, Remarks } from './comparison';
 import { fillOf } from './fills';
 import { nullColumnsOf } from './idempotence';
@@ -41,6 +42,11 @@ function judgeBatches({ operation, conditions }: Batched, { original }: Comparis
   if (obstacle) throw new UserError(`Batches would not give the same rows: ${obstacle}. ${BY_HAND}.`);
 
   const fill = fillOf(operation, original.simulations[0]?.operations ?? []);
+  const marked = fill ? undefined : markOnOldRows(operation, original.start.relation(table.id), table);
+  if (marked)
+    throw new UserError(
+      `The write marks the rows that are there now, but batches would also mark those inserted meanwhile. Add \`${marked}\` with the old rows' value as its DEFAULT, and then SET DEFAULT for the new ones: that writes no row.`,
+    );
   const narrowing = conditions.filter((condition) => !namesBatch(condition));
   const skipped = narrowing.flatMap(nullColumnsOf);
   if (skipped.length < narrowing.length || skipped.join() !== (fill?.unguarded ?? []).join())
@@ -63,6 +69,14 @@ function judgeBatches({ operation, conditions }: Batched, { original }: Comparis
       rowSecurityDoubt(table),
     ),
   };
+}
+
+/** A new column that the write sets to one value in every row, where its default gives later rows another. */
+function markOnOldRows({ change }: Operation<'query'>, before: Relation | undefined, table: Relation) {
+  const update = as(change.node, 'UpdateStmt');
+  const isMark = ({ name = '', val }: ResTarget) =>
+    !named(before?.columns ?? [], name) && named(table.columns, name)?.default && !columnsIn(val).length;
+  return update?.whereClause ? undefined : each(update?.targetList, 'ResTarget').find(isMark)?.name;
 }
 
 const namesBatch = (condition: unknown) =>

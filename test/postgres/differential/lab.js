@@ -14,9 +14,10 @@ const EMPTY = `
 DO $$ DECLARE statement text; BEGIN
   FOREACH statement IN ARRAY ARRAY(SELECT format('DROP PUBLICATION %I', pubname) FROM pg_publication
     UNION ALL SELECT format('DROP SCHEMA %I CASCADE', nspname) FROM pg_namespace WHERE nspname !~ '^(pg_|information_schema$|drizzle$|public$)'
-    UNION ALL SELECT format('DROP %s IF EXISTS %s CASCADE', object.type, object.identity)
+    UNION ALL (SELECT format('DROP %s IF EXISTS %s CASCADE', object.type, object.identity)
       FROM pg_depend, pg_identify_object(classid, objid, 0) object
-      WHERE refclassid = 'pg_namespace'::regclass AND refobjid = 'public'::regnamespace AND deptype = 'n')
+      WHERE refclassid = 'pg_namespace'::regclass AND refobjid = 'public'::regnamespace AND deptype = 'n'
+      ORDER BY object.type = 'sequence'))
   LOOP EXECUTE statement; END LOOP;
 END $$;
 DELETE FROM drizzle.migrations`;
