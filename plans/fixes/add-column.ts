@@ -73,8 +73,8 @@ function sequenceSteps(column: Column, type: string): { before: Step[]; after: S
   const identity = spec.identitySpan && slice(text, spec.identitySpan);
   if (identity?.includes('('))
     throw new UserError('Its sequence has options of its own. Add the identity without them, and set them afterwards.');
-  const create = (modifier: string) =>
-    sql`CREATE SEQUENCE ${modifier}${sequence} AS ${type} OWNED BY ${context.qualified(table)}.${name}`;
+  const owner = `${context.qualified(table)}.${name}`;
+  const create = (modifier: string) => sql`CREATE SEQUENCE ${modifier}${sequence} AS ${type} OWNED BY ${owner}`;
   const brief = (statement: string, undo?: string): Step => ({
     kind: 'brief',
     label: `identity ${spec.name}`,
@@ -88,16 +88,16 @@ function sequenceSteps(column: Column, type: string): { before: Step[]; after: S
     after: identity
       ? [
           brief(alter(table, sql`ALTER COLUMN ${name} DROP DEFAULT`), setDefault(column, next).sql),
+          brief(sql`ALTER SEQUENCE ${sequence} OWNED BY NONE`, sql`ALTER SEQUENCE ${sequence} OWNED BY ${owner}`),
           brief(
             alter(table, sql`ALTER COLUMN ${name} ADD ${identity}`),
             alter(table, sql`ALTER COLUMN ${name} DROP IDENTITY IF EXISTS`),
           ),
-          brief(sql`ALTER SEQUENCE ${sequence} OWNED BY NONE`),
           brief(
             sql`SELECT setval(pg_get_serial_sequence(${quoteLiteral(context.qualified(table))}, ${quoteLiteral(spec.name)}), ${next}, false)`,
           ),
           {
-            ...brief(sql`DROP SEQUENCE ${sequence}`, `${create('')};\n${resume}`),
+            ...brief(sql`DROP SEQUENCE ${sequence}`, sql`CREATE SEQUENCE ${sequence} AS ${type};\n${resume}`),
             accepts: ['drop-object'],
             isOnce: true,
           },

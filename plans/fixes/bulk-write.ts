@@ -61,7 +61,6 @@ function batchedWrite(context: PlanContext, operation: Write, all: readonly Oper
     sql: sql`${batches.undo}`,
     comment: 'Only now that the batches are recorded as done can a retry no longer repeat them.',
     accepts: ['drop-table'],
-    isLockFree: true,
     isOnce: true,
     isLast: true,
   };

@@ -53,6 +53,7 @@ export function factsOf(catalog: Catalog, table: Relation, label = labelOf(table
   const parents = table.parents.map((id) => catalog.relation(id)?.name);
   const owner = table.owner && `${catalog.relation(table.owner.table)?.name ?? ''}.${table.owner.column}`;
   note(`${table.kind} ${own}`, [parents, owner, table.persistence, table.tablespace, table.bound?.values].join(' '));
+  note(`the type of ${own}`, table.sequenceType);
   note(`the row security of ${own}`, table.hasRowSecurity);
   noteAll(own, { ...table.properties, comment: table.comment });
   for (const column of table.columns) {

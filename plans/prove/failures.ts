@@ -61,6 +61,10 @@ export function failureOf(catalog: Catalog, change: Change, text: string, isKnow
         catalog.findType({ ...change.name, schema: catalog.schemaFor(change.name) }) &&
         exists(`type ${code(change.name.name)}`)
       );
+    case 'add-enum-value':
+      return catalog.findType(change.name)?.values?.includes(change.value) && !/if\s+not\s+exists/i.test(text)
+        ? exists(`label ${code(change.value)}`)
+        : undefined;
     case 'drop-type':
       return lacks(change.name, catalog.findType(change.name)) ?? dependentsFailure(catalog, change);
     case 'rename-type':

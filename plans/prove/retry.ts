@@ -18,6 +18,7 @@ export interface Expectations {
   readonly isKnown: IsKnown;
   /** What must not lapse. */
   readonly watches: readonly Watch[];
+  /** No retry is expected after the last commit. */
   readonly keepsNoRecord?: boolean;
 }
 
@@ -30,7 +31,9 @@ export function proveRetry(comparison: Comparison): undefined {
     const transactions = transactionsOf(units);
     const commitsEarly = transactions.length > 1 || units.some(commitsInside);
     if (file >= heldFrom || !commitsEarly || !units[0]) continue;
-    const harm = harmOfRetry(units[0].before, transactions, comparison);
+    const { isKnown, watches } = comparison;
+    const keepsNoRecord = comparison.keepsNoRecord === true || changesAllAtOnce(units);
+    const harm = harmOfRetry(units[0].before, transactions, { isKnown, watches, keepsNoRecord });
     const isNoWorse =
       file === 0 && (wasFragile || transactionsOf(original.units).length > 1) && harmInOriginal(original, comparison);
     if (harm && !isNoWorse)
@@ -58,6 +61,18 @@ function requireInvalidBuildsCaught({ own }: Comparison): void {
         `If the build of \`${name}\` failed, the next run would meet an invalid index. Give it a migration of its own.`,
       );
   });
+}
+
+/** Scans, and then one transaction. If only the record fails after it, it fares as any migration of that runner does. */
+function changesAllAtOnce(units: readonly Unit[]): boolean {
+  const work = units.filter(({ statement }) => !isScaffolding(statement));
+  const isScan = (unit: Unit) =>
+    !commitsInside(unit) &&
+    unit.operations.every(({ change }) => ['validate-constraint', 'query', 'maintain'].includes(change.kind));
+  const last = work.at(-1);
+  return (
+    last !== undefined && !isScan(last) && work.every((unit) => unit.transaction === last.transaction || isScan(unit))
+  );
 }
 
 const harmInOriginal = ({ start, units }: Run, expectations: Expectations) =>

@@ -1,7 +1,7 @@
 // Same end: with held steps promoted, the catalog equals the original's.
 import { UserError } from '../../engine/errors';
 import type { Catalog } from '../../engine/schema/catalog';
-import { labelOf, named, type Relation } from '../../engine/schema/model';
+import { labelOf, named, primaryKeyOf, type Relation } from '../../engine/schema/model';
 import { familyOfType } from '../../engine/schema/types';
 import { mentionsName } from '../mentions';
 import type { Comparison, Remarks } from './comparison';
@@ -68,8 +68,8 @@ function reordering({ original, fixed }: Comparison, table: Relation): Remarks |
   const goesUnnoticed = found.every(
     (name, at) => name === wanted[at] || (familyOf(name) ?? name) === familyOf(wanted[at]),
   );
-  return goesUnnoticed
-    ? { doubts: [`${sentence} As their types are alike, such an INSERT would mix up its values without an error.`] }
+  return goesUnnoticed && primaryKeyOf(table)?.columns.some((name) => moved.includes(name))
+    ? { doubts: [`${sentence} As the types are alike, such an INSERT would write a wrong key without an error.`] }
     : { caveats: [sentence] };
 }
 

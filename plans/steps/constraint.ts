@@ -63,6 +63,8 @@ export function validatedLater(context: PlanContext, catalog: Catalog, table: Re
       label: `add ${name}`,
       sql: context.alter(table, context.sql`ADD CONSTRAINT ${context.name(name)} ${spec.definition}`),
       undo: dropConstraint(context, table, name),
+      // The partitions' keys go with it.
+      restore: perPartition.map(([add]) => add.sql).join(';\n'),
     },
   ];
 }

@@ -5,6 +5,7 @@ import type { FileChange } from '../../engine/files/file-system';
 import { simulate } from '../../engine/locks/simulate';
 import type { Analysis } from '../../engine/project/history';
 import type { Block, Line } from '../../engine/runners/runner';
+import { touchesRows } from '../prove/bonds';
 import { dependsOn } from '../prove/dependencies';
 import { footprintOf } from '../prove/footprint';
 import { isScaffolding, unitsOf, type Unit } from '../prove/units';
@@ -18,6 +19,12 @@ import { actsOf, pairUp } from './subjects';
 /** `concurrent` says the user's DROP INDEX or CREATE INDEX again with CONCURRENTLY. `verbatim` moves those as they are. */
 export type DownMode = 'concurrent' | 'verbatim';
 
+function droppedIndexes(text: string): { head: string; names: string[]; tail: string } | undefined {
+  const [, head, list = '', tail = ''] =
+    /^(drop\s+index\s+(?:if\s+exists\s+)?)([\w\s.,"]+?)(\s+(?:cascade|restrict))?$/i.exec(text) ?? [];
+  return head === undefined ? undefined : { head, names: list.split(',').map((name) => name.trim()), tail };
+}
+
 export class Downs {
   private readonly units: readonly Unit[];
   /** The entry whose place in the order of undoing each unit takes. Without one, it stays where it is. */
@@ -26,6 +33,8 @@ export class Downs {
   private readonly superseded = new Set<Unit>();
   /** Entries whose own undo the user's down says instead. */
   private readonly spokenFor = new Set<Entry>();
+
+  private readonly indexNames = new Map<Unit, string>();
 
   /** `files[0]` is what the fixed migration itself holds. */
   constructor(
@@ -36,8 +45,11 @@ export class Downs {
     private readonly drafting: Drafting,
     private readonly mode: DownMode,
   ) {
-    this.units = unitsOf(down.simulation).filter(({ statement }) => !isScaffolding(statement));
-    for (const [unit, undone] of pairUp(unitsOf(up.simulation), this.units)) {
+    this.units = unitsOf(down.simulation)
+      .filter(({ statement }) => !isScaffolding(statement))
+      .flatMap((unit) => this.oneByOne(unit));
+    const pairs = pairUp(unitsOf(up.simulation), this.units);
+    for (const [unit, undone] of pairs) {
       const plan = planned.find(({ fix }) => fix.replaces.some((operation) => undone.operations.includes(operation)));
       if (plan) this.placeInPlan(unit, plan);
       else
@@ -46,7 +58,7 @@ export class Downs {
           files.flat().find((entry) => !entry.planned && entry.units.includes(undone)),
         );
     }
-    this.keepOrder();
+    this.keepOrder((unit) => !pairs.has(unit) || touchesRows(unit));
   }
 
   blocksOf(file: number): Block[] {
@@ -96,6 +108,30 @@ export class Downs {
       : [];
   }
 
+  /** The indexes of one DROP INDEX may each go to another migration. */
+  private oneByOne(unit: Unit): Unit[] {
+    const { operations, statement } = unit;
+    const names = operations.length > 1 ? droppedIndexes(statement.parsed.text)?.names : undefined;
+    if (names?.length !== operations.length) return [unit];
+    return operations.map((operation, position) => {
+      const own = { ...unit, operations: [operation] };
+      this.indexNames.set(own, names[position] ?? '');
+      return own;
+    });
+  }
+
+  /** The statement with only these of its units. */
+  private partOf({ parsed }: Statement, units: readonly Unit[]): string {
+    const names = units.flatMap((unit) => this.indexNames.get(unit) ?? []);
+    const drop = names.length ? droppedIndexes(parsed.text) : undefined;
+    return drop
+      ? drop.head + names.join(', ') + drop.tail
+      : withClauses(
+          parsed,
+          units.flatMap(({ clause }) => clause ?? []),
+        );
+  }
+
   private place(unit: Unit, entry: Entry | undefined): void {
     if (entry) this.places.set(unit, entry);
   }
@@ -120,9 +156,7 @@ export class Downs {
     }
     const twin = entries.find(({ step }) => step.takesDown) ?? entries.findLast(saysSame);
     const isConcurrent =
-      twin?.step.undoConcurrently !== undefined &&
-      this.mode === 'concurrent' &&
-      unit.statement.parsed.changes.length === 1;
+      twin?.step.undoConcurrently !== undefined && this.mode === 'concurrent' && unit.operations.length === 1;
     // A held step brings its own undo when it is promoted.
     const isHeld = !twin && planned.plan.steps.some(({ waitsFor }) => waitsFor);
     if (isHeld || (isConcurrent && !this.files[0]?.includes(twin))) this.superseded.add(unit);
@@ -138,9 +172,10 @@ export class Downs {
     );
   }
 
-  /** Later migrations are undone first, so what a moved statement depends on has to move with it. */
-  private keepOrder(): void {
+  /** Later migrations are undone first, so what a moved statement depends on moves with it, if it is free to. */
+  private keepOrder(isFree: (unit: Unit) => boolean): void {
     for (const [position, unit] of [...this.units.entries()].reverse()) {
+      if (!isFree(unit)) continue;
       for (const later of this.units.slice(position + 1)) {
         const isNeeded = this.fileOf(later) > this.fileOf(unit) && dependsOn(footprintOf(later), footprintOf(unit));
         if (isNeeded && !this.superseded.has(unit) && !this.superseded.has(later))
@@ -177,12 +212,7 @@ export class Downs {
       const previous = script.statements[script.statements.indexOf(statement) - 1];
       return {
         ...(takesComments && isWhole && history.runner.commentsOf(statement, previous, source, script)),
-        sql: isWhole
-          ? parsed.text
-          : withClauses(
-              parsed,
-              own.flatMap(({ clause }) => clause ?? []),
-            ),
+        sql: isWhole ? parsed.text : this.partOf(statement, own),
         origin: { statement, source, script },
       };
     });

@@ -6,7 +6,7 @@ import { findingsIn, lockstep } from '../support/cli';
 import { readFiles, temporaryDirectory } from '../support/on-disk';
 import { HISTORY, MIGRATION } from '../support/project';
 
-const TABLE = 'CREATE TABLE users (id bigint PRIMARY KEY, name text, age int);\n';
+const TABLE = 'CREATE TABLE users (id bigint PRIMARY KEY, age int, name text);\n';
 const RETYPE = 'ALTER TABLE users ALTER age TYPE bigint;\n';
 const IN_BLOCK = 'DO $$ BEGIN ALTER TABLE users ADD CHECK (id > 0); ALTER TABLE users ADD extra int; END $$;\n';
 const TIMEOUT = "SET lock_timeout = '1s';\n";

@@ -11,7 +11,7 @@ import { workbenchOf } from './workbench';
 
 const MERGED = {
   'migrations/001_create.sql':
-    'CREATE TABLE users (id bigint PRIMARY KEY, name text, email text, age int);\nCREATE TABLE teams (id bigint PRIMARY KEY, title text, seats int);\n',
+    'CREATE TABLE users (id bigint PRIMARY KEY, age int, name text, email text);\nCREATE TABLE teams (id bigint PRIMARY KEY, seats int, title text);\n',
   'migrations/010_merged.sql': 'ALTER TABLE users ALTER name SET NOT NULL;\n',
   'migrations/020_merged_too.sql': 'ALTER TABLE users ALTER email SET NOT NULL;\n',
 };

@@ -6,8 +6,9 @@ import { laidOut } from '../support/layouts';
 import { TestProject } from '../support/project';
 import { SCHEMA } from '../support/schema';
 
+// Test files share a process, and with it their serializers.
 expect.addSnapshotSerializer({
-  test: (value) => typeof value === 'string',
+  test: (value) => typeof value === 'string' && expect.getState().testPath === import.meta.filename,
   serialize: (text) => `\n${text.trimEnd()}\n`,
 });
 

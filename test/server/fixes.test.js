@@ -7,7 +7,7 @@ import { temporaryDirectory } from '../support/on-disk';
 import { HISTORY, MIGRATION } from '../support/project';
 import { startServer } from './connect';
 
-const TABLE = 'CREATE TABLE users (id bigint PRIMARY KEY, name text, age int);\nCREATE TABLE teams (title text);\n';
+const TABLE = 'CREATE TABLE users (id bigint PRIMARY KEY, age int, name text);\nCREATE TABLE teams (title text);\n';
 const NOT_NULL = 'ALTER TABLE users ALTER name SET NOT NULL;\n';
 const RETYPE = 'ALTER TABLE users ALTER age TYPE bigint;\n';
 const IN_BLOCK = "DO $$ BEGIN ALTER TABLE teams ADD CHECK (title > ''); ALTER TABLE teams ADD extra int; END $$;\n";

@@ -15,7 +15,7 @@ import { CallWriter } from './call-writer';
 import { commentsAbove } from './code-text';
 import type { CodeFormat, Handles } from './format';
 import { unusedImports } from './imports';
-import { leavesTransaction, newFile } from './new-file';
+import { leavesTransaction, newFile, renewalFor } from './new-file';
 import { register } from './registry';
 import { reviseCode } from './revision';
 import { codeStyleOf } from './style';
@@ -128,9 +128,13 @@ function takeOver(
 
   const blocks = withoutCommentsAbove(first, draft.up, text, code);
   const replaced = new Map(statements.map((statement) => [statement, statement === first ? blocks : []]));
-  const autocommitted = new Set(leaves || script.transaction === 'none' ? statements : []);
+  const autocommitted = new Set(
+    (leaves && !(escapes && draft.transaction === 'fresh')) || script.transaction === 'none' ? statements : [],
+  );
   const frame = ({ connection }: Handles, calls: string[]) =>
-    format.leave?.(folder, connection, calls, style, 'up') ?? calls;
+    renewalFor(format, folder, draft, connection, style)?.concat(calls) ??
+    format.leave?.(folder, connection, calls, style, 'up') ??
+    calls;
   return [...optOut, ...reviseCode(source, script, { replaced, autocommitted }, writer, escapes ? { frame } : {})];
 }
 

@@ -7,11 +7,23 @@ import { withLineBreaks } from '../sql/text';
 import { needsOwnMessage } from '../takeover';
 import { CallWriter, codeOf } from './call-writer';
 import type { CodeFormat } from './format';
-import { codeStyleOf } from './style';
+import { codeStyleOf, type CodeStyle } from './style';
 
 export const leavesTransaction = (format: CodeFormat, folder: Folder, { transaction }: Draft): boolean =>
   transaction === 'none' ||
   (transaction === 'fresh' && !format.separatesByConfiguration && format.transaction(folder, false) === 'shared');
+
+/**
+ * Code that ends the shared transaction and opens the next at once. What follows then commits together with the
+ * runner's record, which a later migration's failure could otherwise roll back alone.
+ */
+export const renewalFor = (
+  format: CodeFormat,
+  folder: Folder,
+  { transaction }: Draft,
+  connection: string,
+  style: CodeStyle,
+): string[] | undefined => (transaction === 'fresh' ? format.leave?.(folder, connection, [], style, 'up') : undefined);
 
 export function newFile(
   format: CodeFormat,
@@ -27,8 +39,10 @@ export function newFile(
   const { connection } = format;
 
   function body(direction: Direction, leaves: boolean) {
-    const inTransaction = !leaves && format.transaction(folder, false) !== 'none';
+    const renewal = leaves && direction === 'up' ? renewalFor(format, folder, draft, connection, style) : undefined;
+    const inTransaction = (!leaves || renewal !== undefined) && format.transaction(folder, false) !== 'none';
     const calls = codeOf(writer.write(draft[direction], { handles: { connection }, inTransaction }));
+    if (renewal) return { calls: [...renewal, ...calls], optsOut: false };
     const escaped = leaves ? format.leave?.(folder, connection, calls, style, direction) : undefined;
     return { calls: escaped ?? calls, optsOut: leaves && !escaped };
   }
