@@ -4,10 +4,12 @@ import { UserError } from '../../engine/errors';
 import type { Operation } from '../../engine/locks/operation';
 import { labelOf, named, type Index, type Relation } from '../../engine/schema/model';
 import { indexName } from '../../engine/schema/names';
+import { applyEdits } from '../../engine/span';
 import type { PlanContext } from '../context';
 import type { Fix, Step } from '../plan';
 import { buildIndex, dropIndexConcurrently, indexIn } from '../steps/index-build';
 import { adoptIndex, requireKeyColumns, uniqueViaIndex } from '../steps/unique';
+import { insertAfter } from '../written';
 import { wholeStatement } from './single-step';
 
 type Build = Operation<'create-index'>;
@@ -79,17 +81,35 @@ export function buildConcurrently(build: Build, all: readonly Operation[]): Fix 
           `Give the new index a name of its own, so that it can be built on each partition of \`${labelOf(table)}\` beside the old one.`,
         );
       const temporary = isBusy ? context.freshName(catalog, table, change.shape.nameParts, 'new') : name;
-      const standIn = (step: Step): Step =>
-        isBusy && step.undo ? { ...step, buildsFor: name, whenAlone: step.whenAlone?.map(standIn) } : step;
+      const adapt = (step: Step): Step => {
+        if (!step.undo) return step;
+        const own = isBusy ? { buildsFor: name } : inUsersWords(context, build, step);
+        return { ...step, ...own, whenAlone: step.whenAlone?.map(adapt) };
+      };
       return {
         steps: [
-          ...buildIndex(context, catalog, table, change.shape, temporary, change.ifNotExists && !isBusy).map(standIn),
+          ...buildIndex(context, catalog, table, change.shape, temporary, change.ifNotExists && !isBusy).map(adapt),
           ...predecessors.map(({ index }) => dropIndexConcurrently(context, withIndex(table, index), index.name)),
           ...(isBusy ? [renameIndex(context, table, temporary, name)] : []),
         ],
       };
     },
   };
+}
+
+/** The build with the user's layout and comments, where their statement says all that the step has to. */
+function inUsersWords({ sql }: PlanContext, { site, change, table, settings }: Build, step: Step): Partial<Step> {
+  if (change.name === undefined || site.isNested || table?.partitionKey || settings.has('search_path')) return {};
+  const { text } = site.parsed;
+  const like = (generated: string) => {
+    const words = [
+      !change.concurrently && sql`CONCURRENTLY`,
+      !change.ifNotExists && /^[\w\s]*?\bif not exists\b/i.test(generated) && sql`IF NOT EXISTS`,
+    ].filter(Boolean);
+    const keyword = change.concurrently ? 'concurrently' : 'index';
+    return words.length ? applyEdits(text, [insertAfter(text, [keyword], words.join(' '))]) : text;
+  };
+  return { sql: like(step.sql), resumable: step.resumable && { sql: like(step.resumable.sql) } };
 }
 
 const withIndex = (table: Relation, index: Index): Relation => ({ ...table, indexes: [index] });

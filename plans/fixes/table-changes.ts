@@ -13,6 +13,7 @@ import type { Fix, Plan } from '../plan';
 import { catchUpFor } from './bulk-write';
 import { wholeStatement } from './single-step';
 import { parseValue } from '../value';
+import { clauseSql } from '../written';
 
 type NotNull = Operation<'set-not-null' | 'add-constraint'>;
 
@@ -72,7 +73,8 @@ export function addThenValidateFix(operation: Operation<'add-constraint'>, all: 
   const plan = (context: PlanContext, table: Relation) => {
     const [add, ...rest] = validatedLater(context, operation.catalog, table, operation.change.constraint);
     if (!add) return { steps: rest };
-    return { steps: [inBlock ? { ...add, sql: inBlock(context), repeatable: undefined } : add, ...rest] };
+    if (inBlock) return { steps: [{ ...add, sql: inBlock(context), repeatable: undefined }, ...rest] };
+    return { steps: [{ ...add, sql: withNotValid(context, operation) ?? add.sql }, ...rest] };
   };
   return fixFor(
     operation,
@@ -80,6 +82,14 @@ export function addThenValidateFix(operation: Operation<'add-constraint'>, all: 
     plan,
     inBlock && { replaces: wholeStatement(operation, all) },
   );
+}
+
+/** The user's own words, where they say all that the step has to. */
+function withNotValid({ sql }: PlanContext, operation: Operation<'add-constraint'>): string | undefined {
+  const { change, site, table } = operation;
+  const { clause, constraint, inline } = change;
+  if (!clause || inline || constraint.name === undefined || site.isNested || table?.partitionKey) return undefined;
+  return clauseSql(operation, [{ start: clause.end, end: clause.end, text: sql` NOT VALID` }]);
 }
 
 const ONLY_UNLESS_THERE =

@@ -43,8 +43,9 @@ export const undoesLoosely = (items: readonly Scheduled[], runner: Runner): bool
 
 /** The lines that undo one step. It `restores` unless the earlier steps of its plan are undone with it. */
 export function undoOf({ undo, undoConcurrently, restore }: Step, isLoosely: boolean, restores = true): Line[] {
-  const statements = [(isLoosely ? undoConcurrently : undefined) ?? undo, restores ? restore : undefined];
-  return statements.flatMap((sql) => (sql ? [{ sql }] : []));
+  const sql = (isLoosely ? undoConcurrently : undefined) ?? undo;
+  const comments = [sqlComment('Puts back what an earlier step had prepared, so that this one can run again.')];
+  return [...(sql ? [{ sql }] : []), ...(restores && restore ? [{ sql: restore, comments }] : [])];
 }
 
 export function downOf(items: readonly Scheduled[], lines: readonly Line[], { runner, timeout }: Drafting): Block[] {
