@@ -24,7 +24,17 @@ export interface FixOptions extends TargetOptions, Choices, Pick<CheckOptions, '
 /** A fix can uncover another, as when a statement moves into a new transaction. */
 const MAX_VISITS = 4;
 
-export async function runFix(host: Host, paths: readonly string[], options: FixOptions): Promise<number> {
+/** `--rule` takes every word after it, so a path that follows is told from a rule here. */
+function withPathsApart(given: readonly string[], options: FixOptions): [readonly string[], FixOptions] {
+  const words = options.rule ?? [];
+  const count = given.length ? words.length : Math.max(1, words.findLastIndex((word) => ruleIds().includes(word)) + 1);
+  const paths = [...given, ...words.slice(count)];
+  if (!paths.length) throw new UserError('Name the migrations to fix, as files or folders.');
+  return [paths, { ...options, rule: options.rule?.slice(0, count) }];
+}
+
+export async function runFix(host: Host, given: readonly string[], flags: FixOptions): Promise<number> {
+  const [paths, options] = withPathsApart(given, flags);
   const unknown = options.rule?.find((rule) => !ruleIds().includes(rule));
   if (unknown) throw new UserError(`There is no rule \`${unknown}\`.${didYouMean(unknown, ruleIds())}`);
   const tell = (lines: readonly string[]) => host.err(lines.map((line) => `${printable(line)}\n`).join(''));

@@ -71,7 +71,7 @@ export async function runCli(argv: readonly string[], host: Host): Promise<numbe
     .action((paths: string[], options: CheckOptions) => run(() => runCheck(host, paths, options)));
 
   writing(
-    program.command('fix').description('rewrite migrations into safe steps').argument('<path...>', 'files or folders'),
+    program.command('fix').description('rewrite migrations into safe steps').argument('[path...]', 'files or folders'),
   )
     .option('--rule <id...>', "only these rules' findings, including fixes that change what a migration means")
     .option('--value <sql>', 'the value for a fix that backfills NULLs or adds a default')

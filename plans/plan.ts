@@ -35,6 +35,8 @@ export interface Step {
   readonly takesDown?: boolean;
   /** It prepares for the next step, in the same migration. */
   readonly isPreamble?: boolean;
+  /** It stops if this index is invalid, so what relies on the index waits for it. */
+  readonly verifies?: string;
   /** Nothing waits for it, so it joins the last transaction of the rewrite. */
   readonly isLast?: boolean;
   /** A write that only finishes an earlier one, and that nothing has to wait for. */

@@ -7,7 +7,7 @@ import type { Block, Revision } from './runner';
 
 const NOTE = '-- Moved to the migrations that follow, as the steps cannot run in this file.';
 const LASTS_FOR_TRANSACTION =
-  /^(?:lock|savepoint|declare|set\s+(?:local|constraints|transaction))\b|\bon\s+commit\b|\bpg_advisory_xact_lock/i;
+  /^(?:lock|savepoint|declare|set\s+(?:local(?!\s+lock_timeout)|constraints|transaction))\b|\bon\s+commit\b|\bpg_advisory_xact_lock/i;
 
 /** Whether a statement relies on a transaction that outlasts its own message. */
 export const needsTransaction = (statements: readonly Statement[]): boolean =>

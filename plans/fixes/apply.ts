@@ -2,7 +2,7 @@
 import { UserError } from '../../engine/errors';
 import type { Analysis } from '../../engine/project/history';
 import type { Fix } from '../plan';
-import { rewrite, type FixOptions, type Rewrite } from './rewrite';
+import { objectionToPlan, rewrite, type FixOptions, type Rewrite } from './rewrite';
 
 export type { Rewrite };
 
@@ -50,9 +50,16 @@ export function applyFixes(analysis: Analysis, fixes: readonly Fix[], options: F
       admit(group.slice(group.length >> 1));
     }
   };
-  admit(candidates);
+  // Each failure costs the search several rewrites of the whole file.
+  const isHopeless = (fix: Fix) => {
+    const reason = candidates.length > 1 ? objectionToPlan(analysis, fix, options) : undefined;
+    if (reason !== undefined) reasons.set(fix, reason);
+    return reason !== undefined;
+  };
+  const hopeful = candidates.filter((fix) => !isHopeless(fix));
+  admit(hopeful);
   // A fix may have failed only for want of one that came after it.
-  if (accepted.length) admit(candidates.filter((fix) => reasons.has(fix)));
+  if (accepted.length) admit(hopeful.filter((fix) => reasons.has(fix)));
 
   const covered = new Set(accepted.flatMap(({ replaces }) => replaces));
   const isCovered = (fix: Fix) =>

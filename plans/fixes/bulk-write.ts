@@ -100,7 +100,7 @@ function narrowed({ sql }: PlanContext, { site, change: { node } }: Write, condi
  * Rows that running code inserts during the batches lack the column, and would fail its validation. Once the check
  * keeps out new ones, the fill runs again for them.
  */
-export function catchUpFor(context: PlanContext, required: Operation, column: string): Pick<Plan, 'steps' | 'caveats'> {
+export function catchUpFor(context: PlanContext, required: Operation, column: string): Step[] {
   const all = context.simulation?.operations ?? [];
   const fills = all.flatMap((operation) => {
     const isBatched = operation.change.kind === 'query' && context.replaced.has(operation);
@@ -109,17 +109,14 @@ export function catchUpFor(context: PlanContext, required: Operation, column: st
     return columns ? [{ operation: operation as Write, columns }] : [];
   });
   const fill = fills.find(({ columns }) => columns.includes(column));
-  if (!fill || named(context.simulation?.catalog.relation(required.table?.id)?.columns ?? [], column)?.default)
-    return { steps: [] };
-  if (fills.length > 1) {
-    const caveat = `Rows that are inserted without \`${column}\` while the batches run stay NULL, and then fail the validation. Give the column a default, or stop such inserts first.`;
-    return { steps: [], caveats: [caveat] };
-  }
+  const final = context.simulation?.catalog.relation(required.table?.id);
+  // With several fills, a row could not get one column without breaking the check on another.
+  if (!fill || fills.length > 1 || named(final?.columns ?? [], column)?.default) return [];
   const first = all.find(
     ({ change, table }) =>
       change.kind === 'set-not-null' && table?.id === required.table?.id && fill.columns.includes(change.column),
   );
-  if (first !== required) return { steps: [] };
+  if (first !== required) return [];
   const step: Step = {
     kind: 'scan',
     label: `backfill ${required.table?.name ?? ''} ${column}`,
@@ -129,5 +126,5 @@ export function catchUpFor(context: PlanContext, required: Operation, column: st
     accepts: ['unbatched-write'],
     isCatchUp: true,
   };
-  return { steps: [step] };
+  return [step];
 }

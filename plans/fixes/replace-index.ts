@@ -19,16 +19,9 @@ export interface Retirement {
   readonly index: Index;
 }
 
-/** Changes that may need the old index gone first. */
-const NEEDS_DROP_FIRST = [
-  'alter-type',
-  'drop-column',
-  'rename-column',
-  'rename-relation',
-  'query',
-  'truncate',
-  'add-constraint',
-];
+/** Changes that may need the old index gone first, and those that only a unique one could hinder. */
+const NEEDS_DROP_FIRST = ['alter-type', 'drop-column', 'rename-column', 'rename-relation'];
+const HINDERED_BY_KEY = ['query', 'truncate', 'add-constraint'];
 
 const isOnTable = ({ table, effect }: Operation, id: number | undefined) =>
   table?.id === id || effect.locks.some((lock) => lock.table.id === id);
@@ -36,7 +29,9 @@ const isOnTable = ({ table, effect }: Operation, id: number | undefined) =>
 /** The build that takes over from a dropped index: one of its name, else the first that starts with the same key. */
 function successorOf({ operation, index }: Retirement, all: readonly Operation[]): Operation | undefined {
   const later = all.slice(all.indexOf(operation) + 1).filter((other) => isOnTable(other, operation.table?.id));
-  const obstacle = later.findIndex(({ change }) => NEEDS_DROP_FIRST.includes(change.kind));
+  const obstacle = later.findIndex(
+    ({ change }) => NEEDS_DROP_FIRST.includes(change.kind) || (index.isUnique && HINDERED_BY_KEY.includes(change.kind)),
+  );
   const builds = later
     .slice(0, obstacle < 0 ? undefined : obstacle)
     .filter((other): other is Build => other.change.kind === 'create-index' && !other.site.isNested);
@@ -71,6 +66,7 @@ export function buildConcurrently(build: Build, all: readonly Operation[]): Fix 
       ? 'Build the new index concurrently before dropping the old one'
       : 'Build the index concurrently',
     replaces: [...predecessors.map(({ operation }) => operation), build],
+    companions: dropsCoveredBy(build, all),
     plan(context) {
       const { catalog, change } = build;
       const table = build.table as Relation;
@@ -149,6 +145,16 @@ export function keyViaIndex(build: Operation<'add-constraint'>): Fix {
   };
 }
 
+/** The later drops on the same table that have no finding, only because its lock is held already. */
+function dropsCoveredBy(operation: Operation, all: readonly Operation[]): Fix[] {
+  return all
+    .slice(all.indexOf(operation) + 1)
+    .filter((other) => other.table?.id === operation.table?.id && !other.acquires.length)
+    .flatMap((other) => retirementOf(other)?.operation ?? [])
+    .filter(({ change }) => !change.concurrently)
+    .map((other) => dropConcurrently(other, all, true));
+}
+
 export function dropConcurrently(
   operation: Operation<'drop-index'>,
   all: readonly Operation[],
@@ -157,21 +163,10 @@ export function dropConcurrently(
   const replaces = wholeStatement(operation, all).filter(
     (other): other is Operation<'drop-index'> => other.change.kind === 'drop-index',
   );
-  const covered = all
-    .slice(all.indexOf(operation))
-    .filter(
-      (other) =>
-        !isCompanion &&
-        other.table?.id === operation.table?.id &&
-        !other.acquires.length &&
-        !replaces.some((own) => own === other),
-    )
-    .flatMap((other) => retirementOf(other) ?? [])
-    .filter(({ operation: { change } }) => !change.concurrently);
   return {
     title: 'Drop the index concurrently',
     replaces,
-    companions: covered.map((retirement) => dropConcurrently(retirement.operation, all, true)),
+    companions: isCompanion ? [] : dropsCoveredBy(replaces.at(-1) ?? operation, all),
     plan: (context) => ({
       steps: replaces.map(({ change: { index, cascade }, table, catalog }) => {
         if (cascade)

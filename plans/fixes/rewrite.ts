@@ -10,10 +10,11 @@ import type { Fix } from '../plan';
 import { prove as proveFully, type Prover } from '../prove';
 import { namesKnownTo } from '../prove/failures';
 import { harmOfRollback } from '../prove/rollback';
-import { isScaffolding, runOf, unitsOf } from '../prove/units';
+import { runOf } from '../prove/units';
 import type { Planned } from '../schedule/expand';
 import { mayStayPut } from '../schedule/schedule';
 import type { DownMode } from '../write/down';
+import { caveatsOnDowns } from '../write/down-caveats';
 import { holdingFolder } from '../write/held';
 import { Rendering, type Written } from '../write/render';
 
@@ -37,6 +38,17 @@ export function rewrite(analysis: Analysis, fixes: readonly Fix[], options: FixO
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
     return attempt(analysis, fixes, options, false);
+  }
+}
+
+/** Why the fix has no plan, whatever other fixes go with it. */
+export function objectionToPlan(analysis: Analysis, fix: Fix, options: PlanOptions): string | undefined {
+  try {
+    plan(analysis, fix, contextFor(analysis, [fix], { ...options, isProbe: true }));
+    return undefined;
+  } catch (error) {
+    if (error instanceof UserError) return error.message;
+    throw error;
   }
 }
 
@@ -72,7 +84,7 @@ function attempt(analysis: Analysis, fixes: readonly Fix[], options: FixOptions,
     ...doubts,
     ...(proof.caveats ?? []),
     ...planned.flatMap((item) => item.plan.caveats ?? []),
-    ...caveatsOnDown(rendering.down, analyses),
+    ...caveatsOnDowns(rendering.down, analyses, fixes),
   ];
   return { changes, caveats: [...new Set(caveats)] };
 }
@@ -104,6 +116,11 @@ function plan({ source, simulation }: Analysis, fix: Fix, context: PlanContext):
       'This runs inside a DO block or a function, where its steps cannot commit one by one. Move it out first.',
     );
   const made = fix.plan(context);
+  const block = fix.replaces.find(({ site }) => site.isNested && site.isGuarded)?.site.statement.parsed;
+  if (block?.body && !made.steps.some(({ sql }) => sql.includes(block.text.slice(0, block.body?.[0]?.span.start))))
+    throw new UserError(
+      'This runs under a condition or in a loop, which separate steps could not repeat. Take the statement out of it, or write the steps by hand, each under the same condition.',
+    );
   if (context.prefix && made.steps.some(({ sql }) => sql.includes(`'${context.prefix}`)))
     throw new UserError(
       `The steps name a sequence in a string, where ${context.prefix} cannot stand. Write them by hand.`,
@@ -130,16 +147,6 @@ function withSoundDowns(original: Analysis, rendering: Rendering): Written & { h
   };
   const concurrent = write('concurrent');
   return concurrent.harm ? write('verbatim') : concurrent;
-}
-
-/** Some runners have one opt-out from the transaction for both directions. */
-function caveatsOnDown(original: Analysis, [first]: readonly Analysis[]): string[] {
-  const commits = ({ simulation }: Analysis) =>
-    new Set(unitsOf(simulation).flatMap((unit) => (isScaffolding(unit.statement) ? [] : unit.transaction))).size;
-  const down = first?.history.analyse(first.source.migration, 'down');
-  return down && commits(original) === 1 && commits(down) > 1
-    ? ["This migration's down now runs without a transaction too, so a failure would leave it half done."]
-    : [];
 }
 
 /** The rewritten migrations one after another, without any that stand between them and have been shown not to matter. */

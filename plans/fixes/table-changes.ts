@@ -41,7 +41,7 @@ export function notNullFix(operation: NotNull): Fix {
     const steps = notNull(context, operation.catalog, table, column, name);
     const catchUp = catchUpFor(context, operation, column);
     const validation = steps.findIndex(({ kind }) => kind === 'scan');
-    return { steps: steps.toSpliced(validation, 0, ...catchUp.steps), caveats: catchUp.caveats };
+    return { steps: steps.toSpliced(validation, 0, ...catchUp) };
   });
 }
 

@@ -6,7 +6,8 @@ import { dependentsOf } from '../../engine/schema/dependents';
 import { named, primaryKeyOf, type Relation } from '../../engine/schema/model';
 import { constraintName, indexName } from '../../engine/schema/names';
 import { foreignKeysTo } from '../../engine/schema/relationships';
-import { columnsIn, descendants, tagOf } from '../../engine/sql/ast';
+import { typeToSql } from '../../engine/schema/types';
+import { columnOf, columnsIn, descendants, nameOf, tagOf, withoutCasts } from '../../engine/sql/ast';
 import { foldCase, isReserved } from '../../engine/sql/identifiers';
 import type { Footprint, Mode } from './dependencies';
 import { Reach, reachOf } from './reach';
@@ -64,6 +65,21 @@ function survey(unit: Unit, isOwn: boolean): Footprint {
   return uses.found;
 }
 
+/** A builder that alters a column says all of its definition again, also what stays as it is. */
+function changesNothing({ change, table, catalog, effect }: Operation): boolean {
+  if ((change.kind !== 'alter-type' && change.kind !== 'drop-not-null') || !table || table.isAssumed) return false;
+  const column = named(table.columns, change.column);
+  if (!column?.type) return false;
+  if (change.kind === 'drop-not-null')
+    return !column.notNull && !table.constraints.some(({ kind }) => kind === 'not-null');
+  return (
+    !effect.work.length &&
+    change.collation === column.collation &&
+    typeToSql(catalog, catalog.resolve(change.type)) === typeToSql(catalog, column.type) &&
+    (!change.using || columnOf(withoutCasts(change.using.node)) === column.name)
+  );
+}
+
 /** The parts of a table are resources of their own. Everything on a table reads its bare name. */
 class Uses {
   readonly found: [string, Mode][] = [];
@@ -82,6 +98,11 @@ class Uses {
     this.catalog = catalog;
     const dependents = 'cascade' in change && change.cascade ? dependentsOf(catalog, change) : [];
     this.add('write', ...dependents.map((dependent) => dependent.table.name));
+    if (table && 'column' in change && typeof change.column === 'string' && changesNothing(operation)) {
+      this.columns(table, 'read', [change.column]);
+      this.part(table, 'read', `.${change.column}#null`);
+      return;
+    }
     if (table && this.noteOnTable(change, table)) return;
     if (this.noteElsewhere(operation, words)) return;
     this.add('write', table?.name, ...words, ...effect.locks.map((lock) => lock.table.name));
@@ -140,7 +161,7 @@ class Uses {
     this.claim(constraintName(this.catalog, table, spec), spec.name === undefined);
     this.add('write', spec.usingIndex);
     this.judge(table, columns);
-    this.succession(table, 'add', (spec.index ?? adopted) ? 'index' : spec.kind, columns);
+    if (!adopted) this.succession(table, 'add', spec.index ? 'index' : spec.kind, columns);
     if (spec.index?.isUnique) this.key(table, 'add', spec.index.keys);
     if (spec.usingIndex) this.part(table, 'add', '#keys');
     if (spec.kind === 'primary-key') this.part(table, 'write', '#primary');
@@ -151,15 +172,15 @@ class Uses {
     if (references && target) this.reference(target, references.columns);
   }
 
-  /** An index, a constraint, or both under one name. */
-  private dropPart(table: Relation, name: string): void {
+  /** An index, a constraint, or both under one name. One that `isCopied` lives on, so no write gains by its going. */
+  private dropPart(table: Relation, name: string, isCopied = false): void {
     const [index, constraint] = [named(table.indexes, name), named(table.constraints, name)];
     const isUnknown = !index && !constraint;
     const columns = (index ?? constraint)?.columns ?? table.columns.map((column) => column.name);
     this.add('write', name);
     this.columns(table, 'read', columns);
     this.succession(table, 'follow', index ? 'index' : (constraint?.kind ?? 'index'), columns);
-    if (constraint ?? index?.isUnique ?? isUnknown) this.part(table, 'add', '#guards');
+    if (!isCopied && (constraint ?? index?.isUnique ?? isUnknown)) this.part(table, 'add', '#guards');
     if (index?.isUnique) this.key(table, 'add', index.keys);
     if (isUnknown || constraint?.kind === 'primary-key') this.part(table, 'write', '#primary');
     if (constraint && !constraint.references) this.part(table, 'read', ...columns.map((column) => `.${column}#null`));
@@ -180,7 +201,7 @@ class Uses {
         this.columns(table, 'write', [change.column]);
         this.part(table, 'add', '#columns');
         for (const { name, columns } of [...table.indexes, ...table.constraints])
-          if (columns.includes(change.column)) this.dropPart(table, name);
+          if (columns.includes(change.column)) this.dropPart(table, name, this.isOwn);
         return true;
       case 'rename-column':
         this.columns(table, 'write', [change.column, change.to]);
@@ -230,7 +251,7 @@ class Uses {
         return true;
       }
       case 'drop-constraint':
-        this.dropPart(table, change.name);
+        this.dropPart(table, change.name, this.isOwn);
         return true;
       case 'drop-index':
         this.dropPart(table, change.index.name);
@@ -262,7 +283,9 @@ class Uses {
         this.part(table, 'write', `.${change.column ?? ''}#comment`);
         return true;
       case 'create-attachment': {
-        const { kind, columns, mentions = [] } = change.attachment;
+        const { kind, columns, mentions = [], routine } = change.attachment;
+        const bodies = routine ? this.catalog.findRoutines(routine).map(({ body }) => body) : [];
+        this.columns(table, 'read', bodies.flatMap(wordsIn));
         this.judge(table, [...columns, ...mentions]);
         this.mention(mentions);
         this.attach(table, kind);
@@ -377,6 +400,10 @@ class Uses {
   private query(change: Change, reach: Reach | undefined): void {
     if (!reach) return;
     if (!this.isOwn) this.add('write', WRITES);
+    // These change a sequence, which they name in a string.
+    for (const { funcname, args } of descendants(change, 'FuncCall'))
+      if (/^(?:setval|nextval)$/.test(nameOf(funcname).name))
+        this.add('write', ...descendants(args?.[0], 'A_Const').flatMap(({ sval }) => wordsIn(sval?.sval ?? '')));
     if (!this.isOwn && reach.unseen) this.add('write', EVERYTHING);
     for (const { name, body } of reach.routines) this.add('read', name.name, ...wordsIn(body));
     for (const { table, columns, isPositional } of reach.reads) {

@@ -4,6 +4,7 @@ import type { Catalog } from '../../engine/schema/catalog';
 import type { Routine } from '../../engine/schema/model';
 import { volatileCallIn } from '../../engine/schema/volatility';
 import { as, columnOf, columnsIn, conjuncts, each } from '../../engine/sql/ast';
+import { requiredBy } from './facts';
 import { Reach } from './reach';
 
 /** The columns that a condition requires to be NULL. */
@@ -19,10 +20,15 @@ export function isIdempotent(catalog: Catalog, node: Node, skipsFilled = false):
   // A deleted row is not met again.
   if ('DeleteStmt' in node) return true;
   const update = as(node, 'UpdateStmt');
-  if (!update || unseen || writes.length > 1 || [...routines].some(counts)) return false;
+  if (!update) return false;
   const assignments = each(update.targetList, 'ResTarget');
   const changed = assignments.map(({ name = '' }) => name);
-  if (skipsFilled || changed.every((column) => nullColumnsOf(update.whereClause).includes(column))) return true;
+  const isFill = changed.every((column) => nullColumnsOf(update.whereClause).includes(column));
+  // A row that has to get a value is not met again either, whatever the triggers do.
+  const required = writes[0]?.table.constraints.map(requiredBy) ?? [];
+  if (isFill && changed.some((column) => required.includes(column))) return true;
+  if (unseen || writes.length > 1 || [...routines].some(counts)) return false;
+  if (skipsFilled || isFill) return true;
   return (
     !columnsIn(assignments).some((column) => changed.includes(column)) &&
     !assignments.some(({ val }) => volatileCallIn(catalog, val))

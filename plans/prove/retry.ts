@@ -45,7 +45,7 @@ export function proveRetry(comparison: Comparison): undefined {
 }
 
 /** A failed concurrent build leaves an invalid index. The next run has to clear it away first, or stop at it. */
-function requireInvalidBuildsCaught({ own }: Comparison): void {
+function requireInvalidBuildsCaught({ own, fixed }: Comparison): void {
   own.forEach((unit, position) => {
     const change = unit.operations[0]?.change;
     if (change?.kind !== 'create-index' || !change.concurrently || change.name === undefined) return;
@@ -55,8 +55,18 @@ function requireInvalidBuildsCaught({ own }: Comparison): void {
       [other.statement.parsed, ...(other.statement.parsed.body ?? []).map(({ parsed }) => parsed)].some(({ changes }) =>
         changes.some((own) => own.kind === 'drop-index' && own.index.name === name),
       );
-    const stops = ({ statement: { parsed } }: Unit) => /\bindisvalid\b[^]*\braise\b/i.test(parsed.text);
-    if (!own.slice(0, position).some(clears) && !(change.ifNotExists && own.slice(position).some(stops)))
+    const stops = ({ statement: { parsed } }: Unit) =>
+      /\bindisvalid\b[^]*\braise\b/i.test(parsed.text) && parsed.text.includes(name.split(/["']/)[0] ?? '');
+    const givesUpKey = ({ operations }: Unit) =>
+      operations.some(({ change: drop, table }) => {
+        const dropped = drop.kind === 'drop-index' ? drop.index.name : drop.kind === 'drop-constraint' && drop.name;
+        const index = table?.indexes.find((other) => other.name === dropped && other.isUnique);
+        return table?.name === change.table.name && index?.columns.some((key) => change.shape.columns.includes(key));
+      });
+    const next = fixed.units
+      .slice(fixed.units.indexOf(unit))
+      .find((other) => stops(other) || (change.shape.isUnique && givesUpKey(other)));
+    if (!own.slice(0, position).some(clears) && !(change.ifNotExists && next && stops(next)))
       throw new UserError(
         `If the build of \`${name}\` failed, the next run would meet an invalid index. Give it a migration of its own.`,
       );

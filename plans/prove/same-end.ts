@@ -50,8 +50,15 @@ function intendedBy({ replaced, fixed, version }: Comparison): (subject: string)
 
 const orderOf = (table: Relation | undefined) => table?.columns.map(({ name }) => name) ?? [];
 
-function reordering({ original, fixed }: Comparison, table: Relation): Remarks | undefined {
-  const [wanted, found] = [orderOf(original.end.find(table)), orderOf(table)];
+function reordering({ original, fixed, replaced }: Comparison, table: Relation): Remarks | undefined {
+  const [start, end, found] = [original.start.relation(table.id), original.end.find(table), table].map(orderOf) as [
+    string[],
+    string[],
+    string[],
+  ];
+  // A column that is altered in place, and no longer dropped and added, is meant to stay where it was.
+  const staysPut = [...replaced.values()].some(({ changesSchema }) => changesSchema);
+  const wanted = staysPut ? [...new Set([...start.filter((name) => end.includes(name)), ...end])] : end;
   if (fixed.end.relation(table.id) !== table || table.isAssumed || wanted.join() === found.join()) return undefined;
   if (table.parents.length || wanted.length !== found.length) return undefined;
   const moved = found.filter((name, at) =>

@@ -1,15 +1,17 @@
 // Same rows: batches give what the one statement gave, and Lockstep's own backfills change nothing else.
-import type { ResTarget } from '@pgsql/types';
+import type { Node, ResTarget, SelectStmt } from '@pgsql/types';
 import { UserError } from '../../engine/errors';
 import type { Operation } from '../../engine/locks/operation';
 import { labelOf, named, primaryKeyOf, type Relation } from '../../engine/schema/model';
 import { publicationsOf } from '../../engine/schema/properties';
 import { foreignKeysTo } from '../../engine/schema/relationships';
 import { isTimeType } from '../../engine/schema/types';
+import { volatileCallIn } from '../../engine/schema/volatility';
 import { as, columnsIn, descendants, each, functionsIn, strings } from '../../engine/sql/ast';
 import type { Batched, Comparison, Remarks } from './comparison';
 import { fillOf } from './fills';
 import { nullColumnsOf } from './idempotence';
+import { lateRowsDoubt } from './late-rows';
 import { reachOf, type Reach } from './reach';
 import { commitsInside, textOf, type Unit } from './units';
 
@@ -34,7 +36,8 @@ const isUpdate = ({ change }: Operation) => change.kind === 'query' && 'UpdateSt
 
 const sentences = (...items: (string | false | undefined)[]) => items.filter((item) => typeof item === 'string');
 
-function judgeBatches({ operation, conditions }: Batched, { original }: Comparison): Remarks {
+function judgeBatches(batched: Batched, comparison: Comparison): Remarks {
+  const [{ operation, conditions }, { original }] = [batched, comparison];
   const reach = reachOf(operation);
   const table = reach?.writes[0]?.table;
   if (!reach || !table) return {};
@@ -58,6 +61,8 @@ function judgeBatches({ operation, conditions }: Batched, { original }: Comparis
     descendants(node, 'SQLValueFunction').some(({ op }) => /TIME|DATE/.test(op ?? ''));
   return {
     caveats: sentences(
+      descendants(joinedQueries(node), 'SelectStmt').some(({ groupClause }) => groupClause) &&
+        `Each batch of the write to \`${labelOf(table)}\` runs its grouped subquery again, which is slow on a large table. A correlated subquery avoids that.`,
       readsClock &&
         `Each batch of the write to \`${labelOf(table)}\` reads the clock anew, so its rows no longer share one time.`,
     ),
@@ -67,6 +72,7 @@ function judgeBatches({ operation, conditions }: Batched, { original }: Comparis
       reach.unseen &&
         `Lockstep cannot see into ${reach.unseen}. Batches give the same rows only if that does not read \`${labelOf(table)}\`.`,
       rowSecurityDoubt(table),
+      fill && lateRowsDoubt(fill, table, batched, comparison),
     ),
   };
 }
@@ -101,8 +107,16 @@ function obstacleToBatches(
   const hasOuterJoin = descendants(select?.fromClause, 'JoinExpr').some(
     ({ jointype }) => jointype === 'JOIN_RIGHT' || jointype === 'JOIN_FULL',
   );
-  if (spansRows || hasOuterJoin || descendants(select?.targetList, 'FuncCall').some(({ over }) => over))
-    return 'its rows depend on one another through grouping, ordering or a set operation';
+  if (spansRows || hasOuterJoin) return 'its rows depend on one another through grouping, ordering or a set operation';
+
+  if (descendants(node, 'FuncCall').some(({ over }) => over))
+    return 'each batch would work out its window function anew, on rows that have moved';
+  const subqueries = joinedQueries(node);
+  if (descendants(subqueries, 'SelectStmt').some(picksRows))
+    return 'each batch would pick the rows of its subquery anew';
+  const drawn = [...subqueries, ...descendants(node, 'SubLink').map(({ subselect }) => subselect)];
+  if (drawn.some((subquery) => volatileCallIn(catalog, subquery)))
+    return 'each batch would draw the values of its subquery anew';
 
   const written = (read: Relation, columns: readonly string[]) =>
     reach.writes.some(
@@ -140,6 +154,14 @@ function obstacleToBatches(
   );
   return key && `\`${key.name}\` may hold only once all rows have changed`;
 }
+
+/** The subqueries in FROM that are worked out once for the whole statement. */
+const joinedQueries = (node: Node) =>
+  descendants(node, 'RangeSubselect').flatMap(({ lateral, subquery }) => (lateral ? [] : (subquery ?? [])));
+
+/** LIMIT and DISTINCT ON may pick other rows each time. */
+const picksRows = ({ limitCount, limitOffset, distinctClause = [] }: SelectStmt) =>
+  (limitCount ?? limitOffset) !== undefined || distinctClause.some((key) => Object.keys(key).length > 0);
 
 const namesTable = (node: unknown, table: Relation) =>
   descendants(node, 'RangeVar').some(({ relname }) => relname === table.name);

@@ -1,4 +1,5 @@
 // The migration with each fix's steps in the place of what they replace, still in its written order.
+import type { Change } from '../../engine/changes/change';
 import { readStatements, wholeFile, type Statement } from '../../engine/changes/statements';
 import { groupBy } from '../../engine/collections';
 import type { Operation } from '../../engine/locks/operation';
@@ -7,6 +8,7 @@ import type { Analysis } from '../../engine/project/history';
 import { commentsIn } from '../../engine/runners/comments';
 import { isConcurrentIndexing } from '../../engine/runners/sql/base';
 import { slice } from '../../engine/span';
+import { functionsIn } from '../../engine/sql/ast';
 import { unmask } from '../../engine/sql/placeholders';
 import { WEIGHTS, type Fix, type Plan, type Step } from '../plan';
 import { commitsInside, isScaffolding, runOf, unitsOf, type Run, type Unit } from '../prove/units';
@@ -103,8 +105,20 @@ function userLabel({ statement, clause, operations: [operation] }: Unit): string
   const verb = /^\w*/.exec(clause ? slice(statement.parsed.text, clause) : statement.parsed.text)?.[0] ?? '';
   const { change, table, effect } = operation ?? {};
   const subject = table ?? (change && 'table' in change ? change.table : undefined) ?? effect?.locks[0]?.table;
-  const column = change && 'column' in change && typeof change.column === 'string' ? change.column : '';
-  return `${verb} ${subject?.name ?? ''} ${column}`;
+  const part = change && partNamedBy(change);
+  if (part !== undefined) return `${verb} ${part}`;
+  const column = change && 'column' in change ? change.column : undefined;
+  return `${verb} ${subject?.name ?? ''} ${typeof column === 'object' ? column.name : (column ?? '')}`;
+}
+
+/** What a statement is about, where that is not its table. */
+function partNamedBy(change: Change): string | undefined {
+  if (change.kind === 'drop-index') return change.index.name;
+  if (change.kind === 'add-constraint') return change.constraint.name;
+  if (change.kind === 'create-attachment') return change.attachment.name;
+  if (change.kind === 'query' && 'SelectStmt' in change.node) return functionsIn(change.node)[0]?.name;
+  const name = 'name' in change ? change.name : undefined;
+  return typeof name === 'object' ? name.name : name;
 }
 
 export interface Rehearsal {

@@ -46,8 +46,15 @@ const MAX_PULLS = 8;
 export const mayStayPut = ({ history }: Analysis, { inTransaction }: Operation): boolean =>
   history.runner.standalone === 'together' && !inTransaction;
 
-/** With `staysPut`, the steps that may do so stay in the migration itself. */
-export function schedule(analysis: Analysis, planned: readonly Planned[], staysPut: boolean): Schedule {
+/**
+ * With `staysPut`, the steps that may do so stay in the migration itself. With `finishesLate`, what cannot be repeated
+ * waits for the last transaction, so that all before it can share a migration.
+ */
+export function schedule(
+  analysis: Analysis,
+  planned: readonly Planned[],
+  { staysPut, finishesLate }: { readonly staysPut: boolean; readonly finishesLate: boolean },
+): Schedule {
   const items = expand(analysis, planned);
   const rehearsal = rehearse(analysis, items);
   const footprints = footprintsOf(items, rehearsal);
@@ -57,7 +64,9 @@ export function schedule(analysis: Analysis, planned: readonly Planned[], staysP
       operations.some((operation) => mayStayPut(analysis, operation)) &&
       !own.plan.steps.some(({ isOnce }) => isOnce));
   const place = (floors: ReadonlyMap<Item, number>) => slotsFor(items, footprints, floors, stays);
-  const slots = settle(tiesIn(rehearsal), place);
+  const ties = tiesIn(rehearsal);
+  const early = settle(ties, place);
+  const slots = finishesLate ? settle(ties, place, lateFloors(items, early)) : early;
   const placed = items
     .filter(({ isHeld }) => !isHeld)
     .map((item) => entryOf(analysis, item, slots.get(item) ?? 0, footprints.get(item) ?? []));
@@ -75,8 +84,9 @@ export function schedule(analysis: Analysis, planned: readonly Planned[], staysP
 function settle(
   ties: readonly Tie[],
   place: (floors: ReadonlyMap<Item, number>) => Map<Item, number>,
+  initial: ReadonlyMap<Item, number> = new Map(),
 ): Map<Item, number> {
-  const floors = new Map<Item, number>();
+  const floors = new Map(initial);
   const pulls = new Map<Tie, number>();
   for (;;) {
     const slots = place(floors);
@@ -93,14 +103,30 @@ function settle(
     return settle(
       ties.filter((tie) => !(loose.length ? loose : hopeless).includes(tie)),
       place,
+      initial,
     );
   }
 }
 
+/** The last transaction, for each plan's closing steps and for the user's statements that had to move. */
+function lateFloors(items: readonly Item[], slots: ReadonlyMap<Item, number>): Map<Item, number> {
+  const last = firstSlot('brief', Math.max(0, ...slots.values()));
+  const floors = new Map<Item, number>();
+  for (const own of groupBy(items, ({ planned }) => planned).values()) {
+    const slowest = own.findLastIndex(({ step, isHeld }) => step.kind !== 'brief' && !isHeld);
+    const closing = own[0]?.planned ? own.slice(slowest + 1) : own;
+    for (const item of closing) if (item.step.kind === 'brief' && slots.get(item)) floors.set(item, last);
+  }
+  return floors;
+}
+
 function footprintsOf(items: readonly Item[], { run, itemOf }: Rehearsal): Map<Item, Footprint> {
   const unitsOfItem = groupBy(run.units, ({ statement }) => itemOf.get(statement));
+  const uniqueBuilds = new Map(run.units.map((unit) => [uniqueIndexBuiltBy(unit), unit]));
   return new Map(
     items.map((item, position) => {
+      const verified = item.step.verifies === undefined ? undefined : uniqueBuilds.get(item.step.verifies);
+      if (verified) return [item, footprintOf(verified, true)];
       const footprint = items
         .slice(position, position + (item.step.isPreamble ? 2 : 1))
         .flatMap((own) => unitsOfItem.get(own) ?? [])
@@ -110,13 +136,20 @@ function footprintsOf(items: readonly Item[], { run, itemOf }: Rehearsal): Map<I
   );
 }
 
+function uniqueIndexBuiltBy({ operations: [operation] }: Unit): string | undefined {
+  const change = operation?.change;
+  return change?.kind === 'create-index' && change.shape.isUnique ? change.name : undefined;
+}
+
 /** A step is the user's still where it only batches or moves their write. */
 const isLocksteps = ({ planned, unit }: Item) => planned !== undefined && !touchesRows(unit);
 
 function tiesIn({ run, itemOf }: Rehearsal): Tie[] {
   const itemAt = (unit: Unit | undefined) => unit && itemOf.get(unit.statement);
+  const checks = new Map([...itemOf.values()].map((item) => [item.step.verifies, item]));
   const tie = (first: Unit | undefined, second: Unit | undefined, isLoose = false): Tie[] => {
-    const [late, partner] = [itemAt(first), itemAt(second)];
+    const built = second && uniqueIndexBuiltBy(second);
+    const [late, partner] = [itemAt(first), (built === undefined ? undefined : checks.get(built)) ?? itemAt(second)];
     if (!late || !partner || late === partner || late.isHeld) return [];
     return [{ late, partner, isLoose: isLoose || late.unit.transaction !== partner.unit.transaction }];
   };
@@ -210,6 +243,14 @@ function joined(entries: readonly Entry[]): Entry[] {
   return result;
 }
 
+/** The position of the step that is most like the operations, of a plan that has taken them in. */
+function standInFor(operations: readonly Operation[], entries: readonly Entry[]): number {
+  const isOwn = ({ planned }: Entry) => planned?.fix.replaces.some((operation) => operations.includes(operation));
+  const builds = operations.some(({ change }) => change.kind === 'create-index');
+  const build = builds ? entries.findIndex((entry) => isOwn(entry) && entry.step.undoConcurrently) : -1;
+  return build >= 0 ? build : entries.findIndex(isOwn);
+}
+
 /** A statement's comments stay with whatever stays of it, and otherwise go with the first step that stands in for it. */
 function withComments({ history, source, simulation }: Analysis, entries: readonly Entry[]): Entry[] {
   const result = [...entries];
@@ -220,9 +261,7 @@ function withComments({ history, source, simulation }: Analysis, entries: readon
     const own = positionsOf.get(statement) ?? [];
     if (isScaffolding(statement) || own.some((position) => entries[position]?.slot === 0)) return;
     const operations = unitsOfStatement.get(statement)?.flatMap((unit) => unit.operations) ?? [];
-    const position =
-      own[0] ??
-      entries.findIndex(({ planned }) => planned?.fix.replaces.some((operation) => operations.includes(operation)));
+    const position = own[0] ?? standInFor(operations, entries);
     const leader = result[position];
     if (!leader) return;
     const { comments = [], trailing } = history.runner.commentsOf(

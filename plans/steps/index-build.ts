@@ -48,6 +48,7 @@ function requireValid(context: PlanContext, table: Relation, name: string): Step
     label: `verify ${name}`,
     weight: WEIGHTS.tidies,
     sql: ifInvalid(context, table, name, [raise]),
+    verifies: name,
   };
 }
 

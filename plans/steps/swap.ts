@@ -79,7 +79,11 @@ export function swapSteps(
     ...[
       ...shadows.filter(({ final }) => final.notNull).map((shadow) => onColumn(shadow, sql`SET NOT NULL`)),
       ...proofs.map(({ table, name }) => dropConstraint(context, table, name)),
-      ...typeSwaps,
+    ].map((statement) => step(statement)),
+    ...typeSwaps.map((statement) =>
+      step(statement, { accepts: [/^drop/i.test(statement) ? 'drop-object' : 'rename-object'] }),
+    ),
+    ...[
       ...sources.flatMap((source) => source.after),
       ...copies.indexes.flatMap((copy) => takeOverIndex(context, after.relation(copy.table.id) ?? copy.table, copy)),
       ...copies.constraints.flatMap(({ table, name, constraint }) => [

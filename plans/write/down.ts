@@ -11,13 +11,21 @@ import { footprintOf } from '../prove/footprint';
 import { isScaffolding, unitsOf, type Unit } from '../prove/units';
 import type { Entry } from '../schedule/schedule';
 import type { Planned } from '../schedule/expand';
-import { assignmentsOf, switchSettings } from '../settings';
+import { assignmentsOf, isInert, switchSettings, type Assignments } from '../settings';
 import { withClauses } from '../written';
 import { downOf, undoesLoosely, undoOf, type Drafting } from './drafts';
-import { actsOf, pairUp } from './subjects';
+import { actsOf, pairUp, removalOf } from './subjects';
 
 /** `concurrent` says the user's DROP INDEX or CREATE INDEX again with CONCURRENTLY. `verbatim` moves those as they are. */
 export type DownMode = 'concurrent' | 'verbatim';
+
+interface Part {
+  readonly lines: readonly Line[];
+  readonly settings?: Assignments;
+}
+
+const changesSetting = ({ parsed }: Statement) =>
+  parsed.changes.some((change) => change.kind === 'set' && !isInert(change.name ?? ''));
 
 function droppedIndexes(text: string): { head: string; names: string[]; tail: string } | undefined {
   const [, head, list = '', tail = ''] =
@@ -34,6 +42,8 @@ export class Downs {
   /** Entries whose own undo the user's down says instead. */
   private readonly spokenFor = new Set<Entry>();
 
+  /** The units of the up that the user's down names. */
+  private readonly undone: ReadonlySet<Unit>;
   private readonly indexNames = new Map<Unit, string>();
 
   /** `files[0]` is what the fixed migration itself holds. */
@@ -49,6 +59,7 @@ export class Downs {
       .filter(({ statement }) => !isScaffolding(statement))
       .flatMap((unit) => this.oneByOne(unit));
     const pairs = pairUp(unitsOf(up.simulation), this.units);
+    this.undone = new Set(pairs.values());
     for (const [unit, undone] of pairs) {
       const plan = planned.find(({ fix }) => fix.replaces.some((operation) => undone.operations.includes(operation)));
       if (plan) this.placeInPlan(unit, plan);
@@ -67,12 +78,12 @@ export class Downs {
     const moved = this.units.filter((unit) => this.fileOf(unit) === file && !this.superseded.has(unit));
     const last = entries.findLast((entry) => moved.some((unit) => this.places.get(unit) === entry));
     const isLoosely = undoesLoosely(entries, this.drafting.runner);
-    const lines = entries
-      .toReversed()
-      .flatMap((entry) => [
-        ...(entry === last ? this.linesOf(moved, isLoosely) : []),
-        ...this.ownUndo(entry, isLoosely),
-      ]);
+    const parts = entries.toReversed().flatMap((entry): Part[] => [
+      ...(entry === last ? this.partsOf(moved) : []),
+      // Only a conversion, and setting up its steps again, depend on settings.
+      { lines: this.ownUndo(entry, isLoosely), settings: entry.step.takesDown ? entry.settings : undefined },
+    ]);
+    const lines = this.underSettings(parts, isLoosely);
     return downOf(entries, lines, this.drafting);
   }
 
@@ -97,11 +108,13 @@ export class Downs {
       .map((line) => [line]);
     const first = this.units[0]?.statement;
     if (!first) return [];
-    const origin = { statement: first, source, script: simulation.script };
-    if (undos.length)
-      replaced.set(first, [...undos, ...(replaced.get(first) ?? [[{ sql: first.parsed.text, origin }]])]);
+    // Lockstep's own objects go before the down takes on another role or path.
+    const top =
+      simulation.script.statements.find((statement) => statement === first || changesSetting(statement)) ?? first;
+    const origin = { statement: top, source, script: simulation.script };
+    if (undos.length) replaced.set(top, [...undos, ...(replaced.get(top) ?? [[{ sql: top.parsed.text, origin }]])]);
     // Some runners reject a down migration without a statement.
-    if (this.units.every(({ statement }) => replaced.get(statement)?.length === 0))
+    if (!undos.length && this.units.every(({ statement }) => replaced.get(statement)?.length === 0))
       replaced.set(first, [[{ sql: style.keywords('SELECT 1') }]]);
     return replaced.size
       ? history.runner.revise(source, simulation.script, { replaced, autocommitted: new Set() }, style)
@@ -187,6 +200,7 @@ export class Downs {
   private ownUndo(entry: Entry, isLoosely: boolean): Line[] {
     const { step, planned } = entry;
     const own = this.files.find((entries) => entries.includes(entry));
+    if (!planned) return own === this.files[0] ? [] : this.removalsOf(entry);
     const isWhole = this.files.every(
       (entries) => entries === own || !entries.some((other) => other.planned === planned),
     );
@@ -194,13 +208,31 @@ export class Downs {
     return undoOf(rest, isLoosely, !isWhole);
   }
 
-  private linesOf(units: readonly Unit[], isLoosely: boolean): Line[] {
-    const [first] = units;
-    const settings = assignmentsOf(this.down.simulation, first?.settings ?? new Map());
-    const lines = switchSettings(this.drafting.style, new Map(), settings, isLoosely ? '' : 'LOCAL ').map((sql) => ({
-      sql,
+  /** The user's down may drop an index only along with its column, which is too late once it has a migration of its own. */
+  private removalsOf({ units }: Entry): Line[] {
+    const unpaired = this.units.length ? units.filter((unit) => !this.undone.has(unit)) : [];
+    return unpaired
+      .flatMap((unit) => removalOf(unit, this.drafting.style) ?? [])
+      .map((sql) => ({ sql }))
+      .reverse();
+  }
+
+  private partsOf(units: readonly Unit[]): Part[] {
+    return [...groupBy(units, ({ statement }) => statement).values()].map((own) => ({
+      lines: this.statementsOf(own, true),
+      settings: assignmentsOf(this.down.simulation, own[0]?.settings ?? new Map()),
     }));
-    return [...lines, ...this.statementsOf(units, true)];
+  }
+
+  private underSettings(parts: readonly Part[], isLoosely: boolean): Line[] {
+    let current: Assignments = new Map();
+    const switchTo = (wanted: Assignments = new Map()) => {
+      const statements = switchSettings(this.drafting.style, current, wanted, isLoosely ? '' : 'LOCAL ');
+      current = wanted;
+      return statements.map((sql) => ({ sql }));
+    };
+    const lines = parts.flatMap((part) => (part.lines.length ? [...switchTo(part.settings), ...part.lines] : []));
+    return isLoosely ? [...lines, ...switchTo()] : lines;
   }
 
   private statementsOf(units: readonly Unit[], takesComments = false): Line[] {

@@ -18,6 +18,23 @@ import { reviseInPlace } from './in-place';
 /** What a reviewer will accept beside the migration itself, where the runner leaves a choice. */
 const MAX_NEW_MIGRATIONS = 2;
 
+/** `isEmptied`: nothing stays in the migration itself, which can therefore hold the first of the files. */
+function fewestFiles(analysis: Analysis, planned: readonly Planned[], staysPut: boolean) {
+  const packed = (finishesLate: boolean) => {
+    const scheduled = schedule(analysis, planned, { staysPut, finishesLate });
+    const isEmptied = scheduled.entries.every(
+      (entry) => entry.slot > 0 || (!entry.planned && isScaffolding(entry.statement)),
+    );
+    const limit = MAX_NEW_MIGRATIONS + Number(isEmptied);
+    const files = pack(analysis, scheduled.entries, limit);
+    return { ...scheduled, isEmptied, files, excess: files.length - limit };
+  };
+  const early = packed(false);
+  if (early.excess <= 0) return early;
+  const late = packed(true);
+  return late.excess < early.excess ? late : early;
+}
+
 export interface Written extends Finished {
   /** The migration that the new ones follow. */
   readonly after?: Migration;
@@ -42,17 +59,15 @@ export class Rendering {
     const { history, source, simulation } = analysis;
     const { runner, settings } = history;
     this.down = history.analyse(source.migration, 'down');
-    this.schedule = schedule(analysis, planned, staysPut);
+    const { isEmptied, files, ...scheduled } = fewestFiles(analysis, planned, staysPut);
+    this.schedule = scheduled;
     this.drafting = {
       runner,
       style,
       timeout: settings.roleTimeouts.lock ? undefined : lockTimeoutLine(style, settings.steps),
     };
 
-    const { entries } = this.schedule;
-    const staying = entries.filter(({ slot }) => slot === 0);
-    const isEmptied = staying.every(({ statement, planned: plan }) => !plan && isScaffolding(statement));
-    const files = pack(analysis, entries, MAX_NEW_MIGRATIONS + Number(isEmptied));
+    const staying = scheduled.entries.filter(({ slot }) => slot === 0);
     this.drafts = toDrafts(files, this.drafting, () => []);
     const [first] = this.drafts;
     const moved = new Set(simulation.script.statements.filter((statement) => !isScaffolding(statement)));
@@ -112,7 +127,7 @@ export class Rendering {
       );
     if (dependent)
       throw new UserError(
-        `No version is free between this migration and \`${dependent.name}\`, which depends on it. Renumber the later migrations to leave a gap.`,
+        `No version is free between this migration and \`${dependent.name}\`, which depends on it. Renumber the later migrations to leave a gap. If another fix created them, you can also undo that one and apply this one first.`,
       );
   }
 }

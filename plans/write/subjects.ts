@@ -1,6 +1,9 @@
 // Which statement of a down migration undoes which of the up.
 import type { Operation } from '../../engine/locks/operation';
+import type { Style } from '../../engine/runners/runner';
+import { named } from '../../engine/schema/model';
 import { constraintName, indexName } from '../../engine/schema/names';
+import { quoteName } from '../../engine/sql/identifiers';
 import { Tokens } from '../../engine/sql/tokens';
 import { reachOf } from '../prove/reach';
 import { textOf, type Unit } from '../prove/units';
@@ -30,6 +33,24 @@ export function pairUp(ups: readonly Unit[], downs: readonly Unit[]): Map<Unit, 
     if (match) pairs.set(down, match.unit);
   }
   return pairs;
+}
+
+/** The statement that takes away the index, constraint or trigger that a unit makes. */
+export function removalOf({ operations }: Unit, { keywords }: Style): string | undefined {
+  const [operation, ...others] = operations;
+  const { change, catalog, table, site } = operation ?? {};
+  if (!change || !catalog || !table || others.length || site?.isNested || site?.isGuarded) return undefined;
+  const inSchema = (name: string) => (table.schema === 'public' ? '' : `${quoteName(table.schema)}.`) + quoteName(name);
+  const on = inSchema(table.name);
+  if (change.kind === 'create-index' && !change.ifNotExists)
+    return keywords('DROP INDEX IF EXISTS ') + inSchema(change.name ?? indexName(catalog, table, change.shape));
+  if (change.kind === 'add-constraint' && !change.constraint.usingIndex) {
+    const name = quoteName(constraintName(catalog, table, change.constraint));
+    return keywords('ALTER TABLE ') + on + keywords(' DROP CONSTRAINT IF EXISTS ') + name;
+  }
+  if (change.kind !== 'create-attachment' || change.attachment.kind !== 'trigger') return undefined;
+  if (named(table.attachments, change.attachment.name)) return undefined;
+  return keywords('DROP TRIGGER IF EXISTS ') + quoteName(change.attachment.name) + keywords(' ON ') + on;
 }
 
 export function actsOf(unit: Unit): Act[] {

@@ -38,6 +38,16 @@ test('a fix that changes the meaning needs --rule', async () => {
   expect(readFiles(root)[MIGRATION]).toContain('extra jsonb;');
 });
 
+test('the path may follow the rules, and cannot be left out', async () => {
+  const root = projectWith('ALTER TABLE users ADD extra json;\n');
+  expect(await lockstep(root, 'fix --rule prefer-jsonb')).toMatchObject({
+    status: 2,
+    err: expect.stringContaining('Name the migrations'),
+  });
+  await lockstep(root, `fix --rule create-index prefer-jsonb ${MIGRATION}`);
+  expect(readFiles(root)[MIGRATION]).toContain('extra jsonb;');
+});
+
 test('a write that fails undoes those before it', () => {
   const root = projectWith();
   fs.mkdirSync(path.join(root, 'taken.sql'));

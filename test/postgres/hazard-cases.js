@@ -98,6 +98,23 @@ export const HAZARDS = {
       up: `ALTER TABLE books ADD code text;\nUPDATE books SET code = upper(isbn);${trigger('encode', 'BEFORE INSERT OR UPDATE', 'NEW.code := upper(NEW.isbn); RETURN NEW;')}`,
       clients: ["INSERT INTO books (id, isbn) VALUES (5, 'new')"],
     },
+    'rows are not numbered anew in each batch': {
+      ...books(),
+      up: 'ALTER TABLE books ADD place integer;\nUPDATE books b SET place = s.n FROM (SELECT id, row_number() OVER () AS n FROM books) s WHERE s.id = b.id;',
+      ...DECLINED,
+    },
+    'a sequence gives no number before it is set': {
+      ...books(),
+      up: `CREATE SEQUENCE tickets;\nALTER TABLE books ADD ticket integer;\nUPDATE books SET ticket = id;
+SELECT setval('tickets', (SELECT max(ticket) FROM books));\nALTER TABLE books ALTER ticket SET DEFAULT nextval('tickets');`,
+      plain: 'declined',
+    },
+    'the down of a sequence stays with its up': {
+      ...books('CREATE SEQUENCE tickets AS integer;'),
+      up: `ALTER SEQUENCE tickets AS bigint;\n${WIDEN}`,
+      down: `ALTER SEQUENCE tickets AS integer;\n${NARROW}`,
+      ...FIXED,
+    },
     'the order decides which row wins a conflict': {
       ...books(),
       up: 'INSERT INTO pulped SELECT shelf_id, pages FROM books ORDER BY id DESC ON CONFLICT DO NOTHING;',
@@ -268,6 +285,22 @@ ALTER TABLE "loans" ALTER COLUMN "stage" SET DATA TYPE "public"."Stage" USING "s
       up: "ALTER TABLE books ADD cover text;\nUPDATE books SET cover = 'unknown';\nALTER TABLE books ALTER cover SET DEFAULT 'soft';\nALTER TABLE books ALTER cover SET NOT NULL;",
       down: 'ALTER TABLE books DROP cover;',
       clients: [NEW_BOOK, 'INSERT INTO books (id) VALUES (5)', "UPDATE books SET cover = 'hard' WHERE id = 80"],
+      ...FIXED,
+    },
+    'the same, with the whole definition said again as a builder does': {
+      ...books(),
+      up: `ALTER TABLE books ADD cover varchar(9);\nUPDATE books SET cover = 'soft';
+ALTER TABLE books ALTER cover DROP DEFAULT;\nALTER TABLE books ALTER cover DROP NOT NULL;
+ALTER TABLE books ALTER cover TYPE varchar(9) USING (cover::varchar(9));
+ALTER TABLE books ALTER cover SET DEFAULT 'soft';\nALTER TABLE books ALTER cover SET NOT NULL;`,
+      down: 'ALTER TABLE books DROP cover;',
+      clients: [NEW_BOOK, 'INSERT INTO books (id) VALUES (5)'],
+      ...FIXED,
+    },
+    'a down that drops an index only along with its column': {
+      ...books(),
+      up: `${TOKEN}\nCREATE TRIGGER once BEFORE UPDATE OF token ON books FOR EACH ROW EXECUTE FUNCTION suppress_redundant_updates_trigger();\nCREATE INDEX ON books (token);`,
+      down: 'ALTER TABLE books DROP token CASCADE;',
       ...FIXED,
     },
     'two columns of one key': {

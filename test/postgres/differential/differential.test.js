@@ -6,7 +6,9 @@ import { Lab } from './lab';
 import { describeFaults, describeTally, summarise, tally } from './tally';
 import { tryOut } from './trial';
 
-const SEEDS = Array.from({ length: 160 }, (_, index) => index + 1);
+/** Draws that are hard to get right: an unverified key, settings and roles in a down, a rename after a swap. */
+const RARE = [222, 240, 270, 533, 541, 585, 603, 847];
+const SEEDS = [...Array.from({ length: 120 }, (_, index) => index + 1), ...RARE];
 const TIMEOUT = 600_000;
 const labs = {};
 
