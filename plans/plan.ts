@@ -85,5 +85,8 @@ export interface Fix {
 export const waitingFor = (condition: string, label: string, steps: readonly Step[]): Step[] =>
   steps.map((step, position) => (position === 0 ? { ...step, label, waitsFor: condition } : step));
 
+/** A trigger of an earlier plan's, which keeps a copy in step. A backfill has to let it fire. */
+export const isSyncTrigger = (name: string): boolean => /^zz_.*_sync\d*$/s.test(name);
+
 /** Advice on a foreign key, in which a step that only restores or copies it has no say. */
 export const ADVICE_ON_KEYS = ['reference-type-mismatch', 'unindexed-foreign-key', 'multiple-foreign-keys'];

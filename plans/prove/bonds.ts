@@ -3,7 +3,7 @@ import type { Operation } from '../../engine/locks/operation';
 import { dependentsOf } from '../../engine/schema/dependents';
 import { labelOf, named, type Relation } from '../../engine/schema/model';
 import { constraintName } from '../../engine/schema/names';
-import { wordsIn } from './footprint';
+import { wordsIn } from './words';
 import { reachOf, type Reach } from './reach';
 import { textOf, type Unit } from './units';
 

@@ -2,7 +2,7 @@
 import type { Operation } from '../../engine/locks/operation';
 import { named } from '../../engine/schema/model';
 import { as, columnsIn, each } from '../../engine/sql/ast';
-import { wordsIn } from './footprint';
+import { wordsIn } from './words';
 import { nullColumnsOf } from './idempotence';
 import { reachOf } from './reach';
 

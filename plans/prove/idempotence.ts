@@ -15,8 +15,10 @@ export const nullColumnsOf = (condition: Node | undefined): string[] =>
 
 /** `skipsFilled`: the write is going to leave out the rows in which its columns have a value. */
 export function isIdempotent(catalog: Catalog, node: Node, skipsFilled = false): boolean {
-  const { writes, routines, unseen } = new Reach(catalog, node);
+  const { writes, routines, unseen, firings } = new Reach(catalog, node);
   if (!writes.length) return !unseen && !volatileCallIn(catalog, node);
+  // Such a trigger fires even where no row is left to write.
+  if (firings.some(({ trigger }) => !trigger.isPerRow)) return false;
   // A deleted row is not met again.
   if ('DeleteStmt' in node) return true;
   const update = as(node, 'UpdateStmt');

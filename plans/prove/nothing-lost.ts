@@ -22,6 +22,7 @@ const BY_HAND = 'Give the slow change a migration of its own.';
 export function proveNothingLost(comparison: Comparison): undefined {
   requireEachOnce(comparison);
   requireSameConditions(comparison);
+  requireNoneTakenForGranted(comparison);
   requireSameSettings(comparison);
   requireSameOrder(comparison);
   for (const [unit, twin] of comparison.kept) {
@@ -31,8 +32,25 @@ export function proveNothingLost(comparison: Comparison): undefined {
       comparison.original.end,
     );
     if (difference) throw new UserError(`${quoted(unit)} would find ${difference}. ${BY_HAND}`);
+    const skipped = triggerSkippedBy(unit, twin);
+    if (skipped)
+      throw new UserError(`${quoted(unit)} would not fire \`${skipped}\`, which keeps a copy in step. ${BY_HAND}`);
   }
   return undefined;
+}
+
+/** A trigger that is new to a write which has switched triggers off for its session. */
+function triggerSkippedBy({ operations, settings, before }: Unit, twin: Unit): string | undefined {
+  const writes = settings.has('session_replication_role')
+    ? operations.flatMap((own) => reachOf(own)?.writes ?? [])
+    : [];
+  return writes
+    .flatMap(({ table }) =>
+      (twin.before.find(table)?.attachments ?? []).filter(
+        ({ name }) => !named(before.find(table)?.attachments ?? [], name),
+      ),
+    )
+    .find(({ kind, mode }) => kind === 'trigger' && mode !== 'always')?.name;
 }
 
 function requireEachOnce({ original, kept, replaced, batched, own }: Comparison): void {
@@ -81,6 +99,26 @@ function requireSameConditions({ original, fixed, kept, replaced, own }: Compari
         `${quoted(unit)} runs under a condition or in a loop, which separate steps could not repeat. Take the statement out of it, or write the steps by hand, each under the same condition.`,
       );
   }
+}
+
+/** The catalog takes a conditional statement for done. A shadow column copies what the catalog has, whatever the condition. */
+function requireNoneTakenForGranted({ original, own }: Comparison): void {
+  const shadowed = own.flatMap(({ operations }) =>
+    operations.flatMap(({ change, table }) =>
+      change.kind === 'drop-column' && table && named(original.end.relation(table.id)?.columns ?? [], change.column)
+        ? `${table.name}.${change.column}`
+        : [],
+    ),
+  );
+  const doubtful = original.units.find(
+    (unit) =>
+      unit.operations.some(({ site, table, change }) => site.isGuarded && table && change.kind !== 'query') &&
+      footprintOf(unit).some(([resource]) => shadowed.includes(resource)),
+  );
+  if (doubtful)
+    throw new UserError(
+      `${quoted(doubtful)} runs under a condition, so it is not known what the new column has to take over. ${BY_HAND}`,
+    );
 }
 
 /** A plain index holds the same entries whatever the session's settings. */

@@ -142,12 +142,13 @@ const isAmong = (wanted: Guard, guards: readonly Guard[], byName: boolean) =>
 
 function successorsOf(guard: Guard, before: readonly Guard[], after: readonly Guard[]): Guard[] {
   const kin = after.filter(({ kind }) => kind === guard.kind || (guard.kind === 'index' && kind === 'unique key'));
-  const twin = kin.find(({ definition }) => definition === guard.definition) ?? named(kin, guard.name);
+  const twin = kin.find(({ definition }) => definition === guard.definition);
   if (twin) return [twin];
   if (guard.kind === 'primary key') return kin;
-  const fresh = kin.filter((next) => !before.some(({ definition }) => definition === next.definition));
-  if (guard.kind === 'index') return fresh.filter(({ columns }) => columns[0] === guard.columns[0]);
-  return fresh.filter(({ columns }) => columns.some((column) => guard.columns.includes(column)));
+  const isFresh = (next: Guard) => !before.some(({ definition }) => definition === next.definition);
+  const overlaps = ({ columns }: Guard) =>
+    guard.kind === 'index' ? columns[0] === guard.columns[0] : columns.some((column) => guard.columns.includes(column));
+  return kin.filter((next) => next.name === guard.name || (isFresh(next) && overlaps(next)));
 }
 
 export function lapsesIn(watches: readonly Watch[], catalogs: readonly Catalog[]): Lapse[] {

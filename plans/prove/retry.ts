@@ -35,7 +35,10 @@ export function proveRetry(comparison: Comparison): undefined {
     const keepsNoRecord = comparison.keepsNoRecord === true || changesAllAtOnce(units);
     const harm = harmOfRetry(units[0].before, transactions, { isKnown, watches, keepsNoRecord });
     const isNoWorse =
-      file === 0 && (wasFragile || transactionsOf(original.units).length > 1) && harmInOriginal(original, comparison);
+      file === 0 &&
+      (wasFragile || transactionsOf(original.units).length > 1) &&
+      harmInOriginal(original, comparison) &&
+      (!repeatsUnnoticed(units, isKnown) || repeatsUnnoticed(original.units, isKnown));
     if (harm && !isNoWorse)
       throw new UserError(
         `If a run of the steps were interrupted and started again, ${harm}. Give each slow change a migration of its own.`,
@@ -87,6 +90,16 @@ function changesAllAtOnce(units: readonly Unit[]): boolean {
 
 const harmInOriginal = ({ start, units }: Run, expectations: Expectations) =>
   harmOfRetry(start, transactionsOf(units), expectations) !== undefined;
+
+/** Whether a second run repeats its writes, with no statement before the last of them that fails and stops it. */
+function repeatsUnnoticed(units: readonly Unit[], isKnown: IsKnown): boolean {
+  const statements = transactionsOf(units).flat();
+  const catalog = units[0]?.before.snapshot();
+  if (!catalog) return false;
+  replay(catalog, statements);
+  const last = statements.findLastIndex((parsed) => repeatsWrite(catalog, parsed));
+  return last >= 0 && replay(catalog, statements.slice(0, last), isKnown) === undefined;
+}
 
 function transactionsOf(units: readonly Unit[]): Transaction[] {
   return [...groupBy(units, ({ transaction }) => transaction).values()]

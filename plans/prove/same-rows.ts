@@ -8,6 +8,7 @@ import { foreignKeysTo } from '../../engine/schema/relationships';
 import { isTimeType } from '../../engine/schema/types';
 import { volatileCallIn } from '../../engine/schema/volatility';
 import { as, columnsIn, descendants, each, functionsIn, strings } from '../../engine/sql/ast';
+import { isSyncTrigger } from '../plan';
 import type { Batched, Comparison, Remarks } from './comparison';
 import { fillOf } from './fills';
 import { nullColumnsOf } from './idempotence';
@@ -182,7 +183,7 @@ function judgeBackfill(backfill: Operation, { original, own }: Comparison): Rema
   const madeByPlan = (name: string) =>
     own.some(({ operations }) => operations.some((operation) => createdName(operation) === name));
   const fired =
-    reach.firings.find(({ trigger }) => !madeByPlan(trigger.name))?.trigger ??
+    reach.firings.find(({ trigger }) => !isSyncTrigger(trigger.name))?.trigger ??
     table.attachments.find(({ kind }) => kind === 'rule');
   if (fired)
     throw new UserError(

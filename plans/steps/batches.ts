@@ -5,7 +5,7 @@ import { labelOf, named, primaryKeyOf, type Relation } from '../../engine/schema
 import { familyOf } from '../../engine/schema/relationships';
 import { dollarQuote, quoteLiteral } from '../../engine/sql/identifiers';
 import { body, type PlanContext } from '../context';
-import { WEIGHTS, type Step } from '../plan';
+import { isSyncTrigger, WEIGHTS, type Step } from '../plan';
 
 /** Under deadlock_timeout, one second by default, so that a batch gives way before the application has to. */
 const BATCH_LOCK_TIMEOUT_MS = 500;
@@ -166,7 +166,7 @@ export function updateTriggersOf(context: PlanContext, catalog: Catalog, table: 
       ({ name }) => !named(member.attachments, name) && named(last?.relation(member.id)?.attachments ?? [], name),
     );
     return [...member.attachments, ...returning]
-      .filter(({ events, mode }) => events?.includes('update') && mode !== 'disabled')
+      .filter(({ name, events, mode }) => events?.includes('update') && mode !== 'disabled' && !isSyncTrigger(name))
       .filter(({ watches = [] }) => !watches.length || watches.some((column) => columns.includes(column)))
       .map((trigger) => ({ table: member, trigger }));
   });

@@ -69,6 +69,7 @@ export class Downs {
           files.flat().find((entry) => !entry.planned && entry.units.includes(undone)),
         );
     }
+    this.keepLocks();
     this.keepOrder((unit) => !pairs.has(unit) || touchesRows(unit));
   }
 
@@ -183,6 +184,17 @@ export class Downs {
     return unitsOf(simulate({ statements, transaction: 'file', problems: [] }, before, this.up.history.target)).flatMap(
       actsOf,
     );
+  }
+
+  /** A LOCK goes wherever the statement after it does. */
+  private keepLocks(): void {
+    for (const [position, unit] of [...this.units.entries()].reverse()) {
+      const next = this.units[position + 1];
+      if (unit.operations[0]?.change.kind !== 'lock' || !next) continue;
+      this.places.delete(unit);
+      this.place(unit, this.places.get(next));
+      if (this.superseded.has(next)) this.superseded.add(unit);
+    }
   }
 
   /** Later migrations are undone first, so what a moved statement depends on moves with it, if it is free to. */

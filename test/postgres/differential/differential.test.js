@@ -7,7 +7,7 @@ import { describeFaults, describeTally, summarise, tally } from './tally';
 import { tryOut } from './trial';
 
 /** Draws that are hard to get right: an unverified key, settings and roles in a down, a rename after a swap. */
-const RARE = [222, 240, 270, 533, 541, 585, 603, 847];
+const RARE = [222, 240, 270, 533, 541, 585, 603, 847, 1330, 1905, 2443, 2643, 2997, 3023];
 const SEEDS = [...Array.from({ length: 120 }, (_, index) => index + 1), ...RARE];
 const TIMEOUT = 600_000;
 const labs = {};
