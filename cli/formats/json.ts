@@ -7,7 +7,7 @@ function fieldsOf({ offers, related, ...finding }: Reported) {
   const declined = offers.filter((offer) => offer.kind === 'declined').map(({ title, reason }) => ({ title, reason }));
   return {
     ...finding,
-    fixes: titles('works'),
+    fixes: offers.filter(({ kind }) => kind !== 'declined').map(({ title }) => title),
     declinedFixes: unlessEmpty(declined),
     untriedFixes: unlessEmpty(titles('untried')),
     related,

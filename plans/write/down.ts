@@ -1,6 +1,7 @@
 // Shares out the user's down migration, so that each of the new migrations undoes just what it did.
 import { readStatements, wholeFile, type Statement } from '../../engine/changes/statements';
 import { groupBy } from '../../engine/collections';
+import { UserError } from '../../engine/errors';
 import type { FileChange } from '../../engine/files/file-system';
 import { simulate } from '../../engine/locks/simulate';
 import type { Analysis } from '../../engine/project/history';
@@ -8,7 +9,7 @@ import type { Block, Line } from '../../engine/runners/runner';
 import { touchesRows } from '../prove/bonds';
 import { dependsOn } from '../prove/dependencies';
 import { footprintOf } from '../prove/footprint';
-import { isScaffolding, unitsOf, type Unit } from '../prove/units';
+import { isScaffolding, quoted, unitsOf, type Unit } from '../prove/units';
 import type { Entry } from '../schedule/schedule';
 import type { Planned } from '../schedule/expand';
 import { assignmentsOf, isInert, switchSettings, type Assignments } from '../settings';
@@ -41,7 +42,6 @@ export class Downs {
   private readonly superseded = new Set<Unit>();
   /** Entries whose own undo the user's down says instead. */
   private readonly spokenFor = new Set<Entry>();
-
   /** The units of the up that the user's down names. */
   private readonly undone: ReadonlySet<Unit>;
   private readonly indexNames = new Map<Unit, string>();
@@ -71,6 +71,13 @@ export class Downs {
     }
     this.keepLocks();
     this.keepOrder((unit) => !pairs.has(unit) || touchesRows(unit));
+    const conditional = this.units.find(
+      (unit) => (unit.statement.isGuarded === true || unit.statement.repeats) && this.isLeaving(unit),
+    );
+    if (conditional)
+      throw new UserError(
+        `The down runs ${quoted(conditional)} under a condition or in a loop, which another migration could not repeat. Take it out of that first.`,
+      );
   }
 
   blocksOf(file: number): Block[] {
@@ -93,9 +100,8 @@ export class Downs {
     const { history, source, simulation } = this.down;
     const { style } = this.drafting;
     const replaced = new Map<Statement, Block[]>();
-    const isLeaving = (unit: Unit) => this.fileOf(unit) > 0 || this.superseded.has(unit);
     for (const [statement, units] of groupBy(this.units, (unit) => unit.statement)) {
-      const staying = units.filter((unit) => !isLeaving(unit));
+      const staying = units.filter((unit) => !this.isLeaving(unit));
       if (staying.length < units.length)
         replaced.set(
           statement,
@@ -148,6 +154,10 @@ export class Downs {
 
   private place(unit: Unit, entry: Entry | undefined): void {
     if (entry) this.places.set(unit, entry);
+  }
+
+  private isLeaving(unit: Unit): boolean {
+    return this.fileOf(unit) > 0 || this.superseded.has(unit);
   }
 
   private fileOf(unit: Unit): number {

@@ -44,12 +44,12 @@ test('check tells a fix by choice from one that plain `fix` applies', async () =
   expect(out).toContain('  fix by choice: Backfill NULLs with a value first… (--rule set-not-null --value SQL)\n');
 });
 
-test('a whole history promises no fix, and a named file gets its trial', async () => {
+test('a whole history says that its fixes are untried, and a named file gets its trial', async () => {
   const files = Array.from({ length: 11 }, (_, n) => [`migrations/${100 + 10 * n}_check.sql`, checkOn(n)]);
   const root = projectWith('', Object.fromEntries(files));
   const findings = await findingsIn(root);
   expect(findings.map(({ fixes, untriedFixes }) => [fixes.length, untriedFixes.length])).toEqual(
-    files.map(() => [0, 1]),
+    files.map(() => [1, 1]),
   );
   const { out } = await lockstep(root, 'check');
   expect(out).toContain('too many fixes to try out');
@@ -61,7 +61,7 @@ test('a whole history promises no fix, and a named file gets its trial', async (
 test('in a file with hundreds of findings, only the first fixes are tried', async () => {
   const findings = await findingsIn(projectWith(Array.from({ length: 200 }, (_, n) => checkOn(n)).join('')));
   expect(findings[0].untriedFixes).toBeUndefined();
-  expect(findings.at(-1)).toMatchObject({ fixes: [], untriedFixes: [expect.any(String)] });
+  expect(findings.at(-1)).toMatchObject({ fixes: [expect.any(String)], untriedFixes: [expect.any(String)] });
 });
 
 test('fix says what it left, at its line in the file as it now is', async () => {

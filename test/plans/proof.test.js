@@ -1,6 +1,7 @@
 // What the prover turns away, and why. That the rest is right on a server is for test/postgres.
 import { describe, expect, test } from 'vitest';
 import { applyFix } from '../../plans/fixes/apply';
+import { codeProject } from '../support/code-layouts';
 import { laidOut } from '../support/layouts';
 import { HISTORY, MIGRATION, NOW, sqlProject } from '../support/project';
 
@@ -36,6 +37,16 @@ describe('even as a choice, it declines', () => {
     expect(project.fixAll(MIGRATION, { choosing: BATCHING }).declined).toContainEqual(expect.stringContaining(reason));
     expect(Object.keys(project.all())).toEqual([HISTORY, MIGRATION]);
   });
+});
+
+test("a down's statement is not moved out of its condition", () => {
+  const { project, file } = codeProject(
+    'knex',
+    SHOP,
+    "await knex.raw('ALTER TABLE items ALTER price SET NOT NULL');",
+    "if (process.env.UNDO) await knex.raw('ALTER TABLE items ALTER price DROP NOT NULL');",
+  );
+  expect(project.fixAll(file).declined).toEqual([expect.stringContaining('under a condition')]);
 });
 
 describe('a bug in a plan becomes a decline', () => {

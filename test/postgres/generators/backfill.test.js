@@ -1,3 +1,4 @@
+import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { createDatabase } from '../support/database';
@@ -46,6 +47,13 @@ test.each([
     status: 0,
     output: expect.stringMatching(/6000 of about 6000 rows, \d+ rows\/s\nDone/),
   });
+  expect((await script().ended).status).toBe(0);
+  expect(await tally()).toEqual([[1, ROWS]]);
+});
+
+test("it goes on from the first release's checkpoint", async () => {
+  const checkpoint = fs.readFileSync(new URL('../../fixtures/formats-1/checkpoint.sql', import.meta.url), 'utf8');
+  const { script, tally } = await prepared({ setup: `${checkpoint} UPDATE items SET visits = 1 WHERE id <= 1500;` });
   expect((await script().ended).status).toBe(0);
   expect(await tally()).toEqual([[1, ROWS]]);
 });
