@@ -18,6 +18,9 @@ export interface FixAll extends Outcome {
 /** When one of its fixes is declined, "Fix all" analyses the file again for each of them. */
 const MAX_FIXES_TOGETHER = 40;
 
+/** A trial holds the file several times over, which a seed file of megabytes has no room for. */
+const MAX_LENGTH = 500_000;
+
 /** Stands in for the user's answer. A quoted literal takes on the column's type. */
 const SAMPLE_VALUE = "'0'";
 
@@ -44,8 +47,9 @@ export class FixTrials {
     return all?.applied.includes(fix) ?? false;
   }
 
-  /** Undefined where the file has too many fixes to try in passing. */
+  /** Undefined where the file is too long, or has too many fixes, to try in passing. */
   fixAll(): FixAll | undefined {
+    if (this.checked.text.length > MAX_LENGTH) return undefined;
     if (this.all || new Set(preferredFixes(this.checked.findings)).size > MAX_FIXES_TOGETHER) return this.all;
     try {
       this.all = fixAll(this.checked, { isProbe: true });
@@ -62,7 +66,8 @@ export class FixTrials {
 }
 
 /** How many single fixes are worth trying in a file. Each trial analyses all of it again, so a long one gets fewer. */
-export const trialsFor = ({ findings }: CheckedFile): number => Math.min(60, Math.ceil(2000 / findings.length));
+export const trialsFor = ({ findings, text }: CheckedFile): number =>
+  text.length > MAX_LENGTH ? 0 : Math.min(60, Math.ceil(2000 / findings.length));
 
 const NOTHING: Outcome = { changes: [], caveats: [], applied: [], declined: [] };
 

@@ -33,7 +33,8 @@ export interface Firing {
   readonly trigger: Attachment;
 }
 
-const AGGREGATES = /^(?:count|sum|avg|min|max|every|bool_\w+|\w+_agg|row_number|(?:dense_)?rank|lag|lead|ntile)$/;
+export const AGGREGATES =
+  /^(?:count|sum|avg|min|max|every|bool_\w+|\w+_agg|row_number|(?:dense_)?rank|lag|lead|ntile)$/;
 const CASCADES = { delete: /on\s+delete\s+(cascade|set)/i, update: /on\s+update\s+(cascade|set)/i };
 
 export class Reach {

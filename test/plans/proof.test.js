@@ -95,6 +95,12 @@ describe('"Fix all"', () => {
     expect(caveats).toEqual([]);
   });
 
+  test('batches a count of the rows of another table, but no value that is drawn once for all rows', () => {
+    const fill = (value) => fixAll(`ALTER TABLE shops ADD size float; UPDATE shops SET size = (${value});`).declined;
+    expect(fill('SELECT count(*) FROM items WHERE shop_id = shops.id')).toEqual([]);
+    expect(fill('SELECT random()')).toEqual([expect.stringContaining('draw the values')]);
+  });
+
   test('a chosen batching says what it gives up', () => {
     expect(fixAll('UPDATE items SET price = 1;', { choosing: BATCHING }).caveats).toEqual([
       expect.stringContaining('see it half done'),
