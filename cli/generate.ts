@@ -45,7 +45,9 @@ function findHistory(
 export function runGenerate(host: Host, generator: Generator, answers: Answers, options: FolderOptions): number {
   deliver(
     host,
-    new Overlay(disk).apply(generator.generate(requestFor(findHistory(host, options), answers, host.installation))),
+    new Overlay(disk).apply(
+      generator.generate(requestFor(findHistory(host, options), answers, host.installation)).changes,
+    ),
     options.dryRun,
   );
   return EXIT.clean;

@@ -91,7 +91,7 @@ export function registerRequests(
     'lockstep/validate': (interview) => validateAnswer(project, interview),
     'lockstep/generate'(interview) {
       const { generator, request } = openInterview(project, interview);
-      return proposal(project, generator.generate(request), rootOf(request.history.folder.path));
+      return proposal(project, generator.generate(request).changes, rootOf(request.history.folder.path));
     },
     'lockstep/heldSteps': () =>
       project.histories().flatMap((history) =>

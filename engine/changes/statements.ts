@@ -138,3 +138,7 @@ export function readStatements(passage: Passage, part: Span, queryOf: (piece: Pi
   }
   return statements;
 }
+
+/** SQL that belongs to no runner, as one message. */
+export const readSql = (text: string): Statement[] =>
+  readStatements(wholeFile(text), { start: 0, end: text.length }, () => 0);

@@ -1,6 +1,6 @@
 // Recognises migrations that are written for another database.
 import path from 'node:path';
-import { readStatements, wholeFile } from '../changes/statements';
+import { readSql } from '../changes/statements';
 import { isSqlFile, type Folder, type Migration } from '../files/folder';
 
 const DIALECTS: readonly { name: string; alias: RegExp; syntax: RegExp }[] = [
@@ -63,9 +63,7 @@ function writtenDialect(folder: Folder, migrations: readonly Migration[]): strin
   const verdicts = sample.map(({ path: file }) => {
     const text = folder.peek(file);
     if (!DIALECTS.some(({ syntax }) => syntax.test(text))) return undefined;
-    const rejected = readStatements(wholeFile(text), { start: 0, end: text.length }, () => 0).filter(
-      ({ parsed }) => !parsed.node,
-    );
+    const rejected = readSql(text).filter(({ parsed }) => !parsed.node);
     return DIALECTS.find(({ syntax }) => rejected.some(({ parsed }) => syntax.test(parsed.text)))?.name;
   });
   const foreign = verdicts.filter(Boolean);

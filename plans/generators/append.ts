@@ -7,6 +7,7 @@ import type { Style } from '../../engine/runners/runner';
 import { labelOf } from '../../engine/schema/model';
 import { lineEnd, slice } from '../../engine/span';
 import { PlanContext } from '../context';
+import type { Rewrite } from '../fixes/apply';
 import type { Plan } from '../plan';
 import { finish, type Finished } from '../write/finish';
 import { holdSteps, listHeld, readHeld } from '../write/held';
@@ -59,16 +60,12 @@ function hazardsIn({ operations, problems, unsupported }: Simulation, text: stri
   ];
 }
 
-export function appendPlan(
-  history: History,
-  plan: Plan,
-  { style }: PlanContext,
-  now = new Date(),
-): readonly FileChange[] {
+export function appendPlan(history: History, plan: Plan, { style }: PlanContext, now = new Date()): Rewrite {
   const steps = stepsFor(history.runner, plan.steps);
   const gate = steps.findIndex((step) => step.waitsFor);
   const held = holdSteps(history, gate < 0 ? [] : [steps.slice(gate)], [plan]);
-  return append(history, inSequence(gate < 0 ? steps : steps.slice(0, gate)), style, held, now).changes;
+  const { changes } = append(history, inSequence(gate < 0 ? steps : steps.slice(0, gate)), style, held, now);
+  return { changes, caveats: plan.caveats ?? [] };
 }
 
 /** Moves a held step into the migrations under a fresh name. Without `file`, the next one. */

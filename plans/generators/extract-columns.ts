@@ -11,7 +11,7 @@ import { ADVICE_ON_KEYS, waitingFor, type Plan, type Step } from '../plan';
 import { code, formatChecklist } from '../checklist';
 import { collationOf, requireColumn, type TypedColumn } from '../steps/column-copy';
 import { lockTogether } from '../steps/lock-together';
-import { copyAllGrants } from '../steps/rename-by-view';
+import { copyAllGrants } from '../steps/privileges';
 import { syncTrigger } from '../steps/sync-trigger';
 import {
   comparison,

@@ -1,5 +1,4 @@
 import { UserError } from '../../engine/errors';
-import type { FileChange } from '../../engine/files/file-system';
 import type { History } from '../../engine/project/history';
 import type { Catalog } from '../../engine/schema/catalog';
 import { labelOf, type Relation } from '../../engine/schema/model';
@@ -7,6 +6,7 @@ import { foldCase } from '../../engine/sql/identifiers';
 import { Tokens } from '../../engine/sql/tokens';
 import { didYouMean } from '../../engine/suggest';
 import type { PlanContext } from '../context';
+import type { Rewrite } from '../fixes/apply';
 
 export type Answers = Readonly<Partial<Record<string, string>>>;
 
@@ -46,7 +46,7 @@ export interface Generator {
   readonly id: string;
   readonly summary: string;
   readonly inputs: readonly Input[];
-  generate(request: Request): readonly FileChange[];
+  generate(request: Request): Rewrite;
 }
 
 /** A name is taken as typed, unless it is in SQL's double quotes. */

@@ -13,7 +13,9 @@ import type { PlanContext } from '../context';
 import { ADVICE_ON_KEYS, waitingFor, type Plan, type Step } from '../plan';
 import { code, formatChecklist } from '../checklist';
 import { lockTogether } from '../steps/lock-together';
-import { copyAllGrants, moveSql, standIn, viewCautions } from '../steps/rename-by-view';
+import { copyAllGrants } from '../steps/privileges';
+import { viewCautions } from '../steps/rename-by-view';
+import { moveSql, standIn } from '../steps/stand-in';
 import { syncTrigger } from '../steps/sync-trigger';
 import {
   comparison,

@@ -1,8 +1,8 @@
 // Generators whose output is a standalone script: a template from templates/, with its job filled in.
 import fs from 'node:fs';
 import path from 'node:path';
-import type { FileChange } from '../../engine/files/file-system';
 import { wordsOf } from '../../engine/runners/naming';
+import type { Rewrite } from '../fixes/apply';
 import { holdingFolder } from '../write/held';
 import type { Request } from './generator';
 
@@ -26,14 +26,17 @@ export function scriptWithChecklist(
   stem: string,
   job: object,
   checklist: string,
-): FileChange[] {
+): Rewrite {
   const source = fs.readFileSync(path.join(installation, 'templates', template), 'utf8');
   const text = source
     .replaceAll('npx tsx FILE', `npx tsx ${stem}.ts`)
     .replace(JOB, () => `const JOB: Job = ${JSON.stringify(job, null, 2)};`);
   const file = (ending: string) => path.join(holdingFolder(history), stem + ending);
-  return [
-    { kind: 'create', path: file('.ts'), text },
-    { kind: 'create', path: file('.md'), text: checklist },
-  ];
+  return {
+    caveats: [],
+    changes: [
+      { kind: 'create', path: file('.ts'), text },
+      { kind: 'create', path: file('.md'), text: checklist },
+    ],
+  };
 }

@@ -1,5 +1,5 @@
 // The prover. It reads a rewrite from its files, as the runner will, and accepts only what it can show.
-import { readStatements, wholeFile } from '../../engine/changes/statements';
+import { readSql } from '../../engine/changes/statements';
 import { UserError } from '../../engine/errors';
 import type { Simulation } from '../../engine/locks/operation';
 import { simulate } from '../../engine/locks/simulate';
@@ -40,7 +40,7 @@ export const prove: Prover = ({ original, fixes, rewritten, held }) => {
   const { history, simulation, before } = original;
   const simulations = [...rewritten];
   for (const text of held) {
-    const statements = readStatements(wholeFile(text), { start: 0, end: text.length }, () => 0);
+    const statements = readSql(text);
     const catalog = simulations.at(-1)?.catalog ?? before;
     simulations.push(simulate({ statements, transaction: 'file', problems: [] }, catalog, history.target));
   }

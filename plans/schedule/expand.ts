@@ -1,6 +1,6 @@
 // The migration with each fix's steps in the place of what they replace, still in its written order.
 import type { Change } from '../../engine/changes/change';
-import { readStatements, wholeFile, type Statement } from '../../engine/changes/statements';
+import { readSql, type Statement } from '../../engine/changes/statements';
 import { groupBy } from '../../engine/collections';
 import type { Operation } from '../../engine/locks/operation';
 import { simulate } from '../../engine/locks/simulate';
@@ -134,10 +134,7 @@ export function rehearse({ before, history }: Analysis, items: readonly Item[]):
     // In one transaction, a SET LOCAL reaches all that it did.
     if (!item.planned && isScaffolding(statement) && statement.parsed.changes[0]?.kind === 'transaction') continue;
     const text = item.step.sql;
-    const read =
-      text === statement.parsed.text
-        ? [{ ...statement }]
-        : readStatements(wholeFile(text), { start: 0, end: text.length }, () => 0);
+    const read = text === statement.parsed.text ? [{ ...statement }] : readSql(text);
     for (const own of read) itemOf.set(own, item);
   }
   const simulation = simulate(

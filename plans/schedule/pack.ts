@@ -1,5 +1,5 @@
 // Where a migration may commit along the way, several rounds of steps can share one, as long as a retry is harmless.
-import { readStatements, wholeFile } from '../../engine/changes/statements';
+import { readSql } from '../../engine/changes/statements';
 import type { Analysis } from '../../engine/project/history';
 import type { Catalog } from '../../engine/schema/catalog';
 import { unbrokenWatches } from '../prove/comparison';
@@ -37,8 +37,7 @@ export function pack({ history, before, simulation }: Analysis, entries: readonl
   return packer.packed;
 }
 
-const statementsOf = ({ step: { sql } }: Entry) =>
-  readStatements(wholeFile(sql), { start: 0, end: sql.length }, () => 0).map(({ parsed }) => parsed);
+const statementsOf = ({ step: { sql } }: Entry) => readSql(sql).map(({ parsed }) => parsed);
 
 /** The user's statements of which a replay tells for certain whether they can run twice. */
 const WELL_KNOWN = [

@@ -2,76 +2,13 @@
 import { UserError } from '../../engine/errors';
 import type { Catalog } from '../../engine/schema/catalog';
 import { labelOf, named, primaryKeyOf, type Relation } from '../../engine/schema/model';
-import { dollarQuote, quoteLiteral, type QualifiedName } from '../../engine/sql/identifiers';
-import { body, type PlanContext } from '../context';
-import type { Plan, Step } from '../plan';
+import { quoteLiteral, type QualifiedName } from '../../engine/sql/identifiers';
+import type { PlanContext } from '../context';
+import type { Plan } from '../plan';
 import { code, formatChecklist } from '../checklist';
 import { checkNewColumn, checkNewName, requireColumn } from './column-copy';
 import { triggerNaming, type ColumnRename } from './rename-dual-write';
-
-type Name = Required<QualifiedName>;
-
-/** Reads the grants from the server, as many are made outside migrations. `alias` gets the rights of the column it stands for. */
-export function copyAllGrants(
-  context: PlanContext,
-  from: Name,
-  to: Name,
-  alias?: { from: string; to: string },
-  hasSameColumns = true,
-): string {
-  const { sql } = context;
-  const source = `${quoteLiteral(context.qualified(from))}::regclass`;
-  const target = quoteLiteral(context.qualified(to));
-  const names = alias
-    ? sql`unnest(CASE attname WHEN ${quoteLiteral(alias.from)} THEN ARRAY[attname::text, ${quoteLiteral(alias.to)}] ELSE ARRAY[attname::text] END)`
-    : 'attname::text';
-  const block = body([
-    sql`DECLARE`,
-    '  granted record;',
-    sql`BEGIN`,
-    sql`  FOR granted IN`,
-    sql`    SELECT NULL AS column_name, rights.* FROM pg_class, aclexplode(coalesce(relacl, acldefault('r', relowner))) AS rights WHERE oid = ${source}`,
-    hasSameColumns && sql`    UNION ALL`,
-    hasSameColumns &&
-      sql`    SELECT ${names}, rights.* FROM pg_attribute, aclexplode(attacl) AS rights WHERE attrelid = ${source} AND NOT attisdropped`,
-    sql`  LOOP`,
-    sql`    EXECUTE format('GRANT %s %s ON %s TO %s %s', granted.privilege_type, '(' || quote_ident(granted.column_name) || ')', ${target},`,
-    sql`      CASE granted.grantee WHEN 0 THEN 'PUBLIC' ELSE granted.grantee::regrole::text END, CASE WHEN granted.is_grantable THEN 'WITH GRANT OPTION' END);`,
-    sql`  END LOOP;`,
-    sql`END`,
-  ]);
-  return sql`DO ${dollarQuote(block)}`;
-}
-
-export function standIn(
-  context: PlanContext,
-  table: Relation,
-  view: Name,
-  base: Name,
-  label: string,
-  alias?: { from: string; to: string },
-): Step[] {
-  const { sql, version } = context;
-  if (table.kind !== 'table') throw new UserError(`\`${labelOf(table)}\` is a ${table.kind}, not a table.`);
-  if (table.hasRowSecurity && version < 15)
-    throw new UserError(`Before PostgreSQL 15 a view would bypass the row security of \`${labelOf(table)}\`.`);
-  const options = version >= 15 ? sql` WITH (security_invoker = true)` : '';
-  const extra = alias ? sql`, ${context.name(alias.from)} AS ${context.name(alias.to)}` : '';
-  return [
-    {
-      kind: 'brief',
-      label,
-      sql: sql`CREATE VIEW ${context.qualified(view)}${options} AS SELECT *${extra} FROM ${context.qualified(base)}`,
-      undo: sql`DROP VIEW ${context.qualified(view)}`,
-    },
-    {
-      kind: 'brief',
-      label,
-      sql: copyAllGrants(context, base, view, alias),
-      comment: "A view has none of its table's grants.",
-    },
-  ];
-}
+import { moveSql, standIn } from './stand-in';
 
 export function viewCautions(table: Relation, view: string): (string | false)[] {
   const key = primaryKeyOf(table)?.columns.join(', ');
@@ -80,11 +17,6 @@ export function viewCautions(table: Relation, view: string): (string | false)[] 
     key !== undefined &&
       `An ORM that looks up the primary key finds none on a view. Set it in the model first: ${code(key)}.`,
   ];
-}
-
-export function moveSql(context: PlanContext, from: Name, to: Name): string {
-  const { sql } = context;
-  return sql`ALTER TABLE ${context.qualified(from)} ${from.name === to.name ? sql`SET SCHEMA ${context.name(to.schema)}` : sql`RENAME TO ${context.name(to.name)}`}`;
 }
 
 export function renameTable(context: PlanContext, catalog: Catalog, table: Relation, to: Partial<QualifiedName>): Plan {

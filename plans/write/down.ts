@@ -1,5 +1,5 @@
 // Shares out the user's down migration, so that each of the new migrations undoes just what it did.
-import { readStatements, wholeFile, type Statement } from '../../engine/changes/statements';
+import { readSql, type Statement } from '../../engine/changes/statements';
 import { groupBy } from '../../engine/collections';
 import { UserError } from '../../engine/errors';
 import type { FileChange } from '../../engine/files/file-system';
@@ -190,7 +190,7 @@ export class Downs {
 
   private actsIn(sql: string | undefined, { before }: Unit) {
     if (!sql) return [];
-    const statements = readStatements(wholeFile(sql), { start: 0, end: sql.length }, () => 0);
+    const statements = readSql(sql);
     return unitsOf(simulate({ statements, transaction: 'file', problems: [] }, before, this.up.history.target)).flatMap(
       actsOf,
     );

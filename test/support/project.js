@@ -104,11 +104,10 @@ export class TestProject {
   }
 
   generate(id, answers) {
-    return this.apply(
-      GENERATORS.find((generator) => generator.id === id).generate(
-        requestFor(this.history, answers, process.cwd(), NOW),
-      ),
-    );
+    const generator = GENERATORS.find((candidate) => candidate.id === id);
+    const { changes, caveats } = generator.generate(requestFor(this.history, answers, process.cwd(), NOW));
+    this.caveats = caveats;
+    return this.apply(changes);
   }
 
   get held() {

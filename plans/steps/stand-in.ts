@@ -1,0 +1,44 @@
+// A view that answers to a name which the table no longer has, or has not yet.
+import { UserError } from '../../engine/errors';
+import { labelOf, type Relation } from '../../engine/schema/model';
+import type { QualifiedName } from '../../engine/sql/identifiers';
+import type { PlanContext } from '../context';
+import type { Step } from '../plan';
+import { copyAllGrants } from './privileges';
+
+type Name = Required<QualifiedName>;
+
+export function standIn(
+  context: PlanContext,
+  table: Relation,
+  view: Name,
+  base: Name,
+  label: string,
+  alias?: { from: string; to: string },
+): Step[] {
+  const { sql, version } = context;
+  if (table.kind !== 'table') throw new UserError(`\`${labelOf(table)}\` is a ${table.kind}, not a table.`);
+  if (table.hasRowSecurity && version < 15)
+    throw new UserError(`Before PostgreSQL 15 a view would bypass the row security of \`${labelOf(table)}\`.`);
+  const options = version >= 15 ? sql` WITH (security_invoker = true)` : '';
+  const extra = alias ? sql`, ${context.name(alias.from)} AS ${context.name(alias.to)}` : '';
+  return [
+    {
+      kind: 'brief',
+      label,
+      sql: sql`CREATE VIEW ${context.qualified(view)}${options} AS SELECT *${extra} FROM ${context.qualified(base)}`,
+      undo: sql`DROP VIEW ${context.qualified(view)}`,
+    },
+    {
+      kind: 'brief',
+      label,
+      sql: copyAllGrants(context, base, view, alias),
+      comment: "A view has none of its table's grants.",
+    },
+  ];
+}
+
+export function moveSql(context: PlanContext, from: Name, to: Name): string {
+  const { sql } = context;
+  return sql`ALTER TABLE ${context.qualified(from)} ${from.name === to.name ? sql`SET SCHEMA ${context.name(to.schema)}` : sql`RENAME TO ${context.name(to.name)}`}`;
+}
