@@ -20,6 +20,7 @@ const MAX_FIXES_TOGETHER = 40;
 
 /** A trial holds the file several times over, which a seed file of megabytes has no room for. */
 const MAX_LENGTH = 500_000;
+const TOO_LONG = 'This file is too long to try a fix in passing. Run `lockstep fix` on it.';
 
 /** Stands in for the user's answer. A quoted literal takes on the column's type. */
 const SAMPLE_VALUE = "'0'";
@@ -33,6 +34,7 @@ export class FixTrials {
 
   /** What choosing this fix would come to. */
   verdictOn(finding: Finding, fix: Fix): Verdict {
+    if (this.checked.text.length > MAX_LENGTH) return { kind: 'unsure', reason: TOO_LONG };
     const verdict = this.alone.get(fix) ?? tryAlone(finding, fix);
     this.alone.set(fix, verdict);
     if (verdict.kind === 'works' || !this.belongsToFixAll(finding, fix)) return verdict;

@@ -20,10 +20,17 @@ const RISK = 'A database that has run a migration skips later edits to it, and r
 
 /** Answers are cached: make a new one to see new commits. */
 export class MergedMigrations {
+  private readonly standings = new Map<string, Standing | undefined>();
   private readonly repositories = new Map<string, Repository | undefined>();
 
   /** Undefined if it is free to change. Throws a UserError if the configured `base` names no commit. */
   standingOf(located: Located): Standing | undefined {
+    const key = [located.migration.path, located.history.settings.base].join('\0');
+    if (!this.standings.has(key)) this.standings.set(key, this.askGit(located));
+    return this.standings.get(key);
+  }
+
+  private askGit(located: Located): Standing | undefined {
     const { history, migration } = located;
     if (isMeantToChange(located) || !fs.existsSync(migration.path)) return undefined;
     const folder = realPath(history.folder.path);
@@ -68,7 +75,7 @@ export class MergedMigrations {
 }
 
 /** The branches whose migrations count as merged: `base`, or else each remote's default. */
-export function sharedBranches(repository: Repository, base: string | undefined) {
+function sharedBranches(repository: Repository, base: string | undefined) {
   if (base === undefined) return repository.remotes().flatMap((remote) => repository.defaultBranchOf(remote) ?? []);
   const commit = repository.commitOf(base);
   if (commit) return [{ name: base, commit }];

@@ -1,11 +1,10 @@
 import type { CreateFunctionStmt, Node, ObjectWithArgs, TypeName } from '@pgsql/types';
+import { isAggregate } from '../sql/aggregates';
 import { as, descendants, each, isEnabled, nameOf, option, strings } from '../sql/ast';
 import { parse } from '../sql/parser';
 import { nextPiece } from '../sql/split';
 import type { RoutineSpec, Volatility } from './change';
 import { readType } from './definitions';
-
-const AGGREGATES = /^(?:count|sum|avg|min|max|array_agg|string_agg)$/;
 
 const signatureFrom = (types: readonly TypeName[]) =>
   types
@@ -39,7 +38,7 @@ function inlinedExpression(statement: CreateFunctionStmt, body: string): Node | 
   const isBare = targetList.length === 1 && Object.keys(clauses).every((key) => key === 'limitOption' || key === 'op');
   const expression = isBare ? as(targetList[0], 'ResTarget')?.val : as(sole, 'ReturnStmt')?.returnval;
   const aggregates = descendants(expression, 'FuncCall').some(
-    (call) => call.over ?? AGGREGATES.test(nameOf(call.funcname).name),
+    (call) => call.over ?? isAggregate(nameOf(call.funcname).name),
   );
   const isNotStrict = (['CaseExpr', 'CoalesceExpr', 'BoolExpr', 'NullTest'] as const).some(
     (tag) => descendants(expression, tag).length,

@@ -3,13 +3,12 @@ import type { Node } from '@pgsql/types';
 import { named, type Relation } from '../schema/model';
 import { MIRRORED } from '../schema/proofs';
 import { sourceOf, type Scope, type Source } from '../schema/scopes';
+import { isAggregate } from '../sql/aggregates';
 import { as, conjuncts, descendants, isNullLiteral, literalOf, nameOf, strings, withoutCasts } from '../sql/ast';
 import type { Session } from './session';
 
 /** More rows than this in one statement is no longer a batch. */
 const MAX_BATCH_ROWS = 100_000;
-
-const AGGREGATES = /^(?:count|sum|avg|min|max|bool_\w+|\w+_agg)$/;
 
 /** `limit` is the value it is compared with, where that is a number. */
 interface Restriction {
@@ -38,7 +37,7 @@ export class Selectivity {
     return descendants(select?.targetList, 'FuncCall')
       .filter((call) => !call.over && !nested.has(call))
       .map((call) => nameOf(call.funcname).name)
-      .filter((name) => AGGREGATES.test(name));
+      .filter(isAggregate);
   }
 
   isLimited({ select }: Scope): boolean {

@@ -6,7 +6,7 @@ import type { Catalog } from './catalog';
 import type { Routine } from './model';
 
 const VOLATILE = new Set(builtins.volatileFunctions);
-const STEADY = new Set(builtins.steadyFunctions);
+const STEADY = new Set([...builtins.steadyFunctions, ...builtins.aggregates]);
 const MUTABLE = new Set(builtins.mutableFunctions);
 const MAX_INLINING_DEPTH = 8;
 

@@ -70,7 +70,7 @@ const typesOf = ({ table, change, catalog }: Retype) =>
   );
 
 /** Those types, if the migration retires one of them, as an ORM does to change an enum. */
-export function swappedTypes(members: readonly Retype[], { operations }: Simulation): number[] {
+function swappedTypes(members: readonly Retype[], { operations }: Simulation): number[] {
   const types = members.flatMap(typesOf);
   const isRetired = operations.some(
     ({ change, catalog }) =>

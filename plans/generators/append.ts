@@ -13,7 +13,7 @@ import { finish, type Finished } from '../write/finish';
 import { holdSteps, listHeld, readHeld } from '../write/held';
 import { isHazard } from '../prove/it-runs';
 import { inFiles, inSequence, stepsFor, type Scheduled } from '../schedule/slots';
-import { lockTimeoutLine, toDrafts } from '../write/drafts';
+import { draftingFor, toDrafts } from '../write/drafts';
 
 /** Follows the style of the newest migration. */
 export function contextAtEnd(history: History): PlanContext {
@@ -30,13 +30,9 @@ function append(
   others: readonly FileChange[],
   now: Date,
 ): Finished {
-  const { runner, folder, migrations, settings } = history;
+  const { runner, folder, migrations } = history;
   const writing = { folder, migrations, style, now };
-  const drafts = toDrafts(inFiles(scheduled, runner), {
-    runner,
-    style,
-    timeout: settings.roleTimeouts.lock ? undefined : lockTimeoutLine(style, settings.steps),
-  });
+  const drafts = toDrafts(inFiles(scheduled, runner), draftingFor(history, style));
   const created = drafts.length
     ? [
         ...runner.create(writing, runner.place(writing, undefined, drafts)),

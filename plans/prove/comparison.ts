@@ -101,7 +101,7 @@ function batchesOf(unit: Unit, loops: readonly Unit[]): Batched | undefined {
 }
 
 /** What the second write has in its WHERE beyond the first's. Undefined if they differ in anything else. */
-export function conditionsAdded(original: Node, narrowed: Node): Node[] | undefined {
+function conditionsAdded(original: Node, narrowed: Node): Node[] | undefined {
   const [before, after] = [original, narrowed].map((node) => {
     const copy = structuredClone(node);
     const holder =

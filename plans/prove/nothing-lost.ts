@@ -68,7 +68,7 @@ function requireEachOnce({ original, kept, replaced, batched, own }: Comparison)
 const withoutAdditions = (unit: Unit) => new Tokens(textOf(unit)).spelling().replace(/\s+not\s+valid\b/gi, '');
 
 /** A block that only runs its statements one after another. */
-export function isPlainBlock({ text, body = [] }: Unit['statement']['parsed']): boolean {
+function isPlainBlock({ text, body = [] }: Unit['statement']['parsed']): boolean {
   const rest = body.reduceRight((left, { span }) => left.slice(0, span.start) + left.slice(span.end), text);
   return /^do\s+(?:language\s+plpgsql\s+)?(\$\w*\$)\s*begin[\s;]+end[\s;]*\1(?:\s+language\s+plpgsql)?$/i.test(
     rest.replace(/--.*/g, ''),

@@ -33,8 +33,6 @@ export interface Firing {
   readonly trigger: Attachment;
 }
 
-export const AGGREGATES =
-  /^(?:count|sum|avg|min|max|every|bool_\w+|\w+_agg|row_number|(?:dense_)?rank|lag|lead|ntile)$/;
 const CASCADES = { delete: /on\s+delete\s+(cascade|set)/i, update: /on\s+update\s+(cascade|set)/i };
 
 export class Reach {
@@ -142,8 +140,7 @@ export class Reach {
 
   private call(name: QualifiedName): void {
     const routines = this.catalog.findRoutines(name);
-    if (!routines.length && !isBuiltInFunction(name.name) && !AGGREGATES.test(name.name))
-      this.unseen ??= `\`${name.name}()\``;
+    if (!routines.length && !isBuiltInFunction(name.name)) this.unseen ??= `\`${name.name}()\``;
     for (const routine of routines) this.run(routine);
   }
 
@@ -177,11 +174,7 @@ function eventsOf({ command }: Scope, upserts: boolean): TriggerEvent[] {
   return command === 'select' ? [] : [command];
 }
 
-export function firesOn(
-  { events, watches, mode }: Attachment,
-  event: TriggerEvent,
-  columns: readonly string[],
-): boolean {
+function firesOn({ events, watches, mode }: Attachment, event: TriggerEvent, columns: readonly string[]): boolean {
   if (!events?.includes(event) || mode === 'disabled') return false;
   return event !== 'update' || !watches?.length || watches.some((column) => columns.includes(column));
 }

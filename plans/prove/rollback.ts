@@ -54,7 +54,7 @@ export function harmOfRollback(
   let catalog = end;
   for (const [position, { down }] of [...files.entries()].reverse()) {
     // Lockstep's own refusal to guess a conversion ends the way back, and says so.
-    if (down.some(({ text }) => /^do\b[^]*\braise exception\b/i.test(text) && !met.has(text))) return undefined;
+    if (down.some(({ text }) => refusesToGuess(text) && !met.has(text))) return undefined;
     const back = run(catalog, [down], isKnown, (parsed, found) => columnMissedBy(parsed, met.get(parsed.text), found));
     if (back.failure) return `rolling back would fail, as ${back.failure}`;
     catalog = back.catalog;
@@ -69,6 +69,9 @@ export function harmOfRollback(
   );
   return odd && `after a rollback, ${odd} would not be as your down leaves it`;
 }
+
+/** The block that stands where a conversion has no known way back. */
+export const refusesToGuess = (sql: string): boolean => /^do\b[^]*\braise exception using message\b/i.test(sql);
 
 /** A query of the user's down has to find each column that it found as written. */
 function columnMissedBy({ changes }: ParsedStatement, usual: Catalog | undefined, found: Catalog): string | undefined {

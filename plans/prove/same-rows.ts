@@ -7,13 +7,13 @@ import { publicationsOf } from '../../engine/schema/properties';
 import { foreignKeysTo } from '../../engine/schema/relationships';
 import { isTimeType } from '../../engine/schema/types';
 import { volatileCallIn } from '../../engine/schema/volatility';
-import { as, columnsIn, descendants, each, functionsIn, nameOf, strings } from '../../engine/sql/ast';
+import { as, columnsIn, descendants, each, functionsIn, strings } from '../../engine/sql/ast';
 import { isSyncTrigger } from '../plan';
 import type { Batched, Comparison, Remarks } from './comparison';
 import { fillOf } from './fills';
 import { nullColumnsOf } from './idempotence';
 import { lateRowsDoubt } from './late-rows';
-import { AGGREGATES, reachOf, type Reach } from './reach';
+import { reachOf, type Reach } from './reach';
 import { commitsInside, textOf, type Unit } from './units';
 
 const CLOCKS = /^(?:now|transaction_timestamp|statement_timestamp|txid_current|pg_current_xact_id)$/;
@@ -116,13 +116,7 @@ function obstacleToBatches(
   if (descendants(subqueries, 'SelectStmt').some(picksRows))
     return 'each batch would pick the rows of its subquery anew';
   const drawn = [...subqueries, ...descendants(node, 'SubLink').map(({ subselect }) => subselect)];
-  // Each call is judged by itself, as an aggregate among its arguments would count as unknown.
-  const calls = descendants(drawn, 'FuncCall').filter(({ funcname }) => !AGGREGATES.test(nameOf(funcname).name));
-  if (
-    calls.some((call) =>
-      volatileCallIn(catalog, { FuncCall: { ...call, args: call.args?.map(() => ({ A_Const: {} })) } }),
-    )
-  )
+  if (drawn.some((query) => volatileCallIn(catalog, query)))
     return 'each batch would draw the values of its subquery anew';
 
   const written = (read: Relation, columns: readonly string[]) =>

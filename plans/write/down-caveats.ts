@@ -1,12 +1,12 @@
 // What the user has to know about the downs of a rewrite.
 import type { Analysis } from '../../engine/project/history';
 import type { Fix } from '../plan';
+import { refusesToGuess } from '../prove/rollback';
 import { isScaffolding, unitsOf } from '../prove/units';
 
 const workOf = ({ simulation }: Analysis) => unitsOf(simulation).filter(({ statement }) => !isScaffolding(statement));
 const commitsIn = (down: Analysis) => new Set(workOf(down).map(({ transaction }) => transaction)).size;
-const raises = (down: Analysis) =>
-  workOf(down).some(({ statement }) => /^do\b[^]*\braise exception\b/i.test(statement.parsed.text));
+const raises = (down: Analysis) => workOf(down).some(({ statement }) => refusesToGuess(statement.parsed.text));
 
 /** `original` is the user's down, and `rewritten` the ups as they will be. */
 export function caveatsOnDowns(original: Analysis, rewritten: readonly Analysis[], fixes: readonly Fix[]): string[] {

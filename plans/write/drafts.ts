@@ -1,4 +1,5 @@
 // From the steps of one migration to its text, in no runner's format yet.
+import type { History } from '../../engine/project/history';
 import type { StepSettings } from '../../engine/project/settings';
 import { sqlComment } from '../../engine/runners/comments';
 import type { Block, Draft, Line, Runner, Style } from '../../engine/runners/runner';
@@ -18,6 +19,12 @@ export interface Drafting {
   /** Undefined where the role has one already. */
   readonly timeout?: Line;
 }
+
+export const draftingFor = ({ runner, settings }: History, style: Style): Drafting => ({
+  runner,
+  style,
+  timeout: settings.roleTimeouts.lock ? undefined : lockTimeoutLine(style, settings.steps),
+});
 
 export function lineOf({ step, attached }: Omit<Scheduled, 'slot'>, isRepeatable = false): Line {
   const accepted = step.accepts?.length
@@ -54,7 +61,7 @@ export function downOf(items: readonly Scheduled[], lines: readonly Line[], { ru
 }
 
 /** Each step undoes itself. */
-export function ownDownOf(items: readonly Scheduled[], drafting: Drafting): Block[] {
+function ownDownOf(items: readonly Scheduled[], drafting: Drafting): Block[] {
   const lines = items.toReversed().flatMap(({ step }) => undoOf(step, undoesLoosely(items, drafting.runner)));
   return downOf(items, lines, drafting);
 }

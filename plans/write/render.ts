@@ -10,7 +10,7 @@ import type { Planned } from '../schedule/expand';
 import { pack } from '../schedule/pack';
 import { schedule, type Entry, type Schedule } from '../schedule/schedule';
 import { Downs, type DownMode } from './down';
-import { lockTimeoutLine, toDrafts, type Drafting } from './drafts';
+import { draftingFor, toDrafts, type Drafting } from './drafts';
 import { finish, type Finished } from './finish';
 import { holdSteps } from './held';
 import { reviseInPlace } from './in-place';
@@ -57,15 +57,11 @@ export class Rendering {
     staysPut: boolean,
   ) {
     const { history, source, simulation } = analysis;
-    const { runner, settings } = history;
+    const { runner } = history;
     this.down = history.analyse(source.migration, 'down');
     const { isEmptied, files, ...scheduled } = fewestFiles(analysis, planned, staysPut);
     this.schedule = scheduled;
-    this.drafting = {
-      runner,
-      style,
-      timeout: settings.roleTimeouts.lock ? undefined : lockTimeoutLine(style, settings.steps),
-    };
+    this.drafting = draftingFor(history, style);
 
     const staying = scheduled.entries.filter(({ slot }) => slot === 0);
     this.drafts = toDrafts(files, this.drafting, () => []);

@@ -17,6 +17,7 @@ const QUERIES = {
   volatileFunctions: `SELECT proname FROM pg_proc WHERE ${CALLABLE} AND provolatile = 'v'`,
   steadyFunctions: `SELECT proname FROM pg_proc WHERE ${CALLABLE} GROUP BY 1 HAVING bool_and(provolatile <> 'v')`,
   mutableFunctions: `SELECT proname FROM pg_proc WHERE ${CALLABLE} GROUP BY 1 HAVING bool_and(provolatile <> 'i')`,
+  aggregates: `SELECT proname FROM pg_proc WHERE prokind IN ('a', 'w')`,
   types: `SELECT typname FROM pg_type WHERE typtype IN ('b', 'r', 'm') AND typcategory <> 'A'`,
   stringTypes: `SELECT typname FROM pg_type WHERE typtype = 'b' AND typcategory = 'S'`,
   binaryCasts: casts(`castmethod = 'b'`),
