@@ -33,6 +33,10 @@ export interface Step {
   readonly buildsFor?: string;
   /** All that the user's down says of the replaced statements goes here, in place of `undo`. */
   readonly takesDown?: boolean;
+  /** It commits together with the other steps of its plan that say so. */
+  readonly isOfSwap?: boolean;
+  /** In a generator's plan, no earlier step shares its migration. */
+  readonly startsMigration?: boolean;
   /** It prepares for the next step, in the same migration. */
   readonly isPreamble?: boolean;
   /** It stops if this index is invalid, so what relies on the index waits for it. */
@@ -85,8 +89,7 @@ export interface Fix {
 export const waitingFor = (condition: string, label: string, steps: readonly Step[]): Step[] =>
   steps.map((step, position) => (position === 0 ? { ...step, label, waitsFor: condition } : step));
 
-/** A trigger of an earlier plan's, which keeps a copy in step. A backfill has to let it fire. */
-export const isSyncTrigger = (name: string): boolean => /^zz_.*_sync\d*$/s.test(name);
+export { isSyncTrigger } from '../engine/schema/model';
 
 /** Advice on a foreign key, in which a step that only restores or copies it has no say. */
 export const ADVICE_ON_KEYS = ['reference-type-mismatch', 'unindexed-foreign-key', 'multiple-foreign-keys'];

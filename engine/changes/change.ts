@@ -226,6 +226,8 @@ interface Changes {
     /** ALL TABLES, or all of a schema. */
     readonly takesAll: boolean;
   };
+  /** A block of Lockstep's gives what the live database has on a table, or on a column, to its heir. */
+  'hand-over': OnTable & { readonly column?: string; readonly heir: QualifiedName };
   /** Takes a lock and changes nothing that is modelled. */
   'alter-other': OnTable & { readonly lock: LockMode };
   'create-index': OnTable & {

@@ -10,6 +10,7 @@ import { lineEnd, shift, type Span } from '../span';
 import { nextPiece } from '../sql/split';
 import type { Change } from './change';
 import { describe } from './describe';
+import { readHandOvers } from './hand-over';
 
 export interface Problem {
   readonly kind: 'syntax' | 'unchecked';
@@ -67,7 +68,7 @@ export function readBody(body: string, language: string): InnerStatement[] {
   return (language === 'sql' ? [whole] : readBlock(body)).flatMap(innerStatements);
 }
 
-function readDo(statement: DoStmt, text: string): Pick<ParsedStatement, 'body' | 'problem'> {
+function readDo(statement: DoStmt, text: string): Partial<ParsedStatement> {
   const language = as(option(statement.args, 'language')?.arg, 'String')?.sval ?? 'plpgsql';
   if (language.toLowerCase() !== 'plpgsql') {
     return { problem: unreadable(text, `Lockstep cannot read blocks written in ${language}.`).problem };
@@ -75,6 +76,7 @@ function readDo(statement: DoStmt, text: string): Pick<ParsedStatement, 'body' |
   const body = as(option(statement.args, 'as')?.arg, 'String')?.sval ?? '';
   const start = text.indexOf(body);
   return {
+    changes: readHandOvers(body).map((change) => ({ ...change, span: { start: 0, end: lineEnd(text, 0) } })),
     body: readBody(body, 'plpgsql').map((inner) =>
       start < 0
         ? { ...inner, span: { start: 0, end: lineEnd(text, 0) }, offset: undefined }

@@ -5,6 +5,7 @@ import type { Catalog } from './catalog';
 import { createOwnedSequence, defineColumn, dropColumn, renameColumn, storedDefault, updateColumn } from './columns';
 import * as constraints from './constraints';
 import { dependentsOf, matchingRoutines, type Dependent } from './dependents';
+import { handOver } from './hand-over';
 import { named, without, type Column, type Relation, type UserType } from './model';
 import { indexName } from './names';
 import { publish, setProperty, switchTrigger } from './properties';
@@ -107,9 +108,13 @@ const APPLIERS: Appliers = {
   },
   'alter-type'(catalog, change) {
     // The new type brings its own storage and compression.
-    const { properties: own } = named(tableOf(catalog, change).columns, change.column) ?? {};
+    const table = tableOf(catalog, change);
+    const { properties: own, identity } = named(table.columns, change.column) ?? {};
     const properties = own && { ...own, storage: undefined, compression: undefined };
-    setColumn(catalog, change, { type: catalog.resolve(change.type), collation: change.collation, properties });
+    const type = catalog.resolve(change.type);
+    setColumn(catalog, change, { type, collation: change.collation, properties });
+    for (const sequence of identity ? sequencesOwnedBy(catalog, table, change.column) : [])
+      catalog.update(sequence, () => ({ sequenceType: type.name }));
   },
   'set-default'(catalog, change) {
     setColumn(catalog, change, { default: storedDefault(change.expression) });
@@ -180,6 +185,7 @@ const APPLIERS: Appliers = {
     switchTrigger(catalog, tableOf(catalog, change), change);
   },
   publish,
+  'hand-over': handOver,
   'alter-index'(catalog, { index, attaches, property }) {
     const own = property && catalog.findIndex(index);
     if (own) setProperty(catalog, own.table, { ...property, index: index.name });

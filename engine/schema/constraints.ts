@@ -6,12 +6,13 @@ import { named, primaryKeyOf, without, type Constraint, type Index, type Relatio
 import { constraintName, indexName } from './names';
 import { childrenOf, familyOf } from './relationships';
 
-const spelling = ({ definition }: IndexShape) => definition.toLowerCase().replace(/using btree|[\s"]/g, '');
+export const indexSpelling = ({ definition }: IndexShape): string =>
+  definition.toLowerCase().replace(/using btree|[\s"]/g, '');
 
 /** An index of a partition that PostgreSQL would adopt in place of building one. */
 export const adoptableIndex = (partition: Relation, wanted: IndexShape): Index | undefined =>
   partition.indexes.find(
-    (index) => !index.parent && index.isUnique === wanted.isUnique && spelling(index) === spelling(wanted),
+    (index) => !index.parent && index.isUnique === wanted.isUnique && indexSpelling(index) === indexSpelling(wanted),
   );
 
 export function adoptIndex(catalog: Catalog, partition: Relation, name: string, parent: string | undefined): void {

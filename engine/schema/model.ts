@@ -116,6 +116,9 @@ export const without = <Item extends { readonly name: string }>(items: readonly 
 export const hasUpdateTriggers = ({ attachments }: Relation): boolean =>
   attachments.some(({ events }) => events?.includes('update'));
 
+/** A trigger of Lockstep's, which keeps a copy in step. A backfill has to let it fire. */
+export const isSyncTrigger = (name: string): boolean => /^zz_.*_sync\d*$/s.test(name);
+
 export const primaryKeyOf = (table: Relation): Constraint | undefined =>
   table.constraints.find((constraint) => constraint.kind === 'primary-key');
 

@@ -10,7 +10,7 @@ export interface BlockStatement {
   readonly span: Span;
   /** Undefined where EXECUTE builds the SQL at run time. */
   readonly sql?: string;
-  /** Built at run time, but from a GRANT, REVOKE or COMMENT, which leaves the schema as it is. */
+  /** Built at run time, but from a GRANT, REVOKE or COMMENT, or by a step of Lockstep's, which leaves the schema as it is. */
   readonly isHarmless?: boolean;
   /** Where the first character of `sql` would stand in the body. Undefined if offsets do not carry over. */
   readonly offset?: number;
@@ -32,6 +32,7 @@ interface Frame {
 
 const NOT_SQL = new Set('raise return exit continue null get open fetch move close assert'.split(' '));
 const HARMLESS = /^(?:format\s*\(\s*)?'\s*(?:grant|revoke|comment)\s[^;']*'/i;
+const BUILT_BY_LOCKSTEP = /^(?:lockstep_\w+|current_setting\('lockstep\.\w+'\))$/i;
 const SHORT_LOOP = /\b(?:pg_\w+|information_schema|limit|values|unnest)\b|\d\s*\.\.\s*\d/i;
 
 /** The value of a string expression made only of literals, `||` and `format`. */
@@ -199,7 +200,7 @@ class BlockReader {
       tokens.span(from, to),
       sql,
       verbatim < 0 ? undefined : tokens.span(from + 1).start + verbatim,
-      HARMLESS.test(written),
+      HARMLESS.test(written) || BUILT_BY_LOCKSTEP.test(written),
     );
   }
 }

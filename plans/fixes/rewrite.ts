@@ -1,5 +1,4 @@
 // One set of fixes on its way through planning, scheduling, writing and the prover.
-import path from 'node:path';
 import { UserError } from '../../engine/errors';
 import type { FileChange } from '../../engine/files/file-system';
 import type { Simulation } from '../../engine/locks/operation';
@@ -15,7 +14,7 @@ import type { Planned } from '../schedule/expand';
 import { mayStayPut } from '../schedule/schedule';
 import type { DownMode } from '../write/down';
 import { caveatsOnDowns } from '../write/down-caveats';
-import { holdingFolder } from '../write/held';
+import { heldTexts } from '../write/held';
 import { Rendering, type Written } from '../write/render';
 
 export interface Rewrite {
@@ -61,13 +60,7 @@ function attempt(analysis: Analysis, fixes: readonly Fix[], options: FixOptions,
   const { changes, analyses, harm } = written;
   if (!changes.length) return { changes, caveats: [] };
 
-  const held = changes.flatMap((change) =>
-    change.kind === 'create' &&
-    path.dirname(change.path) === holdingFolder(analysis.history) &&
-    change.path.endsWith('.sql')
-      ? [change.text]
-      : [],
-  );
+  const held = heldTexts(analysis.history, changes);
   const proof = prove({ original: analysis, fixes, rewritten: inTurn(analysis, analyses), held });
   // Last, as renumbering is no help where the prover has an objection.
   rendering.declineIfOvertaken(written);

@@ -1,19 +1,24 @@
 // Adds steps at the end of a history: a generator's plan, or a step that has been held.
+import { readSql } from '../../engine/changes/statements';
 import { UserError } from '../../engine/errors';
 import type { FileChange } from '../../engine/files/file-system';
 import type { Simulation } from '../../engine/locks/operation';
+import { simulate } from '../../engine/locks/simulate';
 import type { History } from '../../engine/project/history';
 import type { Style } from '../../engine/runners/runner';
+import type { Catalog } from '../../engine/schema/catalog';
 import { labelOf } from '../../engine/schema/model';
 import { lineEnd, slice } from '../../engine/span';
 import { PlanContext } from '../context';
 import type { Rewrite } from '../fixes/apply';
 import type { Plan } from '../plan';
 import { finish, type Finished } from '../write/finish';
-import { holdSteps, listHeld, readHeld } from '../write/held';
+import { heldTexts, holdSteps, listHeld, readHeld } from '../write/held';
+import { prove } from '../prove';
 import { isHazard } from '../prove/it-runs';
 import { inFiles, inSequence, stepsFor, type Scheduled } from '../schedule/slots';
 import { draftingFor, toDrafts } from '../write/drafts';
+import type { Request } from './generator';
 
 /** Follows the style of the newest migration. */
 export function contextAtEnd(history: History): PlanContext {
@@ -56,12 +61,40 @@ function hazardsIn({ operations, problems, unsupported }: Simulation, text: stri
   ];
 }
 
-export function appendPlan(history: History, plan: Plan, { style }: PlanContext, now = new Date()): Rewrite {
+/** `plain` are the statements that would do the same under a lock, if there are any. The plan is proved against them. */
+export function appendPlan(
+  { history, catalog, context, now }: Request,
+  plan: Plan,
+  plain?: readonly string[],
+): Rewrite {
   const steps = stepsFor(history.runner, plan.steps);
   const gate = steps.findIndex((step) => step.waitsFor);
   const held = holdSteps(history, gate < 0 ? [] : [steps.slice(gate)], [plan]);
-  const { changes } = append(history, inSequence(gate < 0 ? steps : steps.slice(0, gate)), style, held, now);
-  return { changes, caveats: plan.caveats ?? [] };
+  const { changes, analyses } = append(
+    history,
+    inSequence(gate < 0 ? steps : steps.slice(0, gate)),
+    context.style,
+    held,
+    now,
+  );
+
+  const script = { statements: readSql((plain ?? []).join(';\n')), transaction: 'file', problems: [] } as const;
+  const simulation = simulate(script, withoutFaultsOfDependents(catalog), history.target);
+  const { doubts = [], caveats = [] } = prove({
+    original: { history, simulation, before: catalog },
+    hasNoEqual: plain === undefined,
+    fixes: [{ title: '', replaces: simulation.operations, plan: () => plan }],
+    rewritten: analyses.map((analysis) => analysis.simulation),
+    held: heldTexts(history, changes),
+  });
+  return { changes, caveats: [...new Set([...doubts, ...caveats, ...(plan.caveats ?? [])])] };
+}
+
+/** A plain change of type fails under a view. The plan makes the view again, and has to be proved all the same. */
+function withoutFaultsOfDependents(catalog: Catalog): Catalog {
+  const lenient = catalog.snapshot();
+  lenient.doubtEverything();
+  return lenient;
 }
 
 /** Moves a held step into the migrations under a fresh name. Without `file`, the next one. */

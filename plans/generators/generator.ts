@@ -2,6 +2,7 @@ import { UserError } from '../../engine/errors';
 import type { History } from '../../engine/project/history';
 import type { Catalog } from '../../engine/schema/catalog';
 import { labelOf, type Relation } from '../../engine/schema/model';
+import { typeToSql } from '../../engine/schema/types';
 import { foldCase } from '../../engine/sql/identifiers';
 import { Tokens } from '../../engine/sql/tokens';
 import { didYouMean } from '../../engine/suggest';
@@ -89,4 +90,14 @@ export const tableInput: Input = {
     tablesIn(catalog)
       .map((table) => ({ value: labelOf(table) }))
       .sort((a, b) => a.value.localeCompare(b.value)),
+};
+
+export const columnInput: Input = {
+  key: 'column',
+  prompt: 'The column',
+  choices: (request) =>
+    findTable(request).columns.map(({ name, type }) => ({
+      value: name,
+      detail: type && typeToSql(request.catalog, type),
+    })),
 };

@@ -1,7 +1,8 @@
 import { UserError } from '../../engine/errors';
 import type { History } from '../../engine/project/history';
 import { contextAtEnd } from './append';
-import { changeTypeGenerator, renameColumnGenerator, renameTableGenerator } from './column-generators';
+import { changeTypeGenerator } from './change-type';
+import { renameColumnGenerator, renameTableGenerator } from './rename';
 import { backfillGenerator } from './backfill';
 import { moveDatabaseGenerator } from './move-database';
 import { moveTableGenerator } from './move-table';

@@ -1,121 +1,35 @@
 // Moves a whole table. At the cutover the new table takes all traffic, and the old one follows it until the clean-up.
+import { dependentsOf } from '../../engine/schema/dependents';
+import { twinsOf } from '../../engine/schema/hand-over';
 import { labelOf, named, type Relation } from '../../engine/schema/model';
-import {
-  foreignKeysTo,
-  referencedBy,
-  sequencesOwnedBy,
-  viewsUsing,
-  type ForeignKey,
-} from '../../engine/schema/relationships';
-import { quoteLiteral } from '../../engine/sql/identifiers';
-import { addThenValidate, dropConstraint, foreignKeySql, validate } from '../steps/constraint';
-import type { PlanContext } from '../context';
-import { ADVICE_ON_KEYS, waitingFor, type Plan, type Step } from '../plan';
+import { childrenOf, familyOf, foreignKeysTo, referencedBy, type ForeignKey } from '../../engine/schema/relationships';
 import { code, formatChecklist } from '../checklist';
+import type { PlanContext } from '../context';
+import { waitingFor, type Plan, type Step } from '../plan';
+import { positionalUser } from '../prove/same-end';
+import { requireAllRowsReachable, requireEqualCopy } from '../steps/all-rows';
+import type { Name } from '../steps/live';
 import { lockTogether } from '../steps/lock-together';
-import { copyAllGrants } from '../steps/privileges';
 import { viewCautions } from '../steps/rename-by-view';
-import { moveSql, standIn } from '../steps/stand-in';
 import { syncTrigger } from '../steps/sync-trigger';
+import { standBy } from '../steps/table-hand-over';
+import { cutoverSteps, withoutTwin } from './cutover';
 import {
   comparison,
   copyRows,
   decline,
   fieldsOf,
+  grantsOn,
   insertInto,
+  lossesTo,
+  REMEDY,
+  rowSecurityCaveats,
   sameKey,
   sharedKey,
+  sideBySide,
   SYNC_CAUTIONS,
   type TableMove,
 } from './table-copy';
-
-function checkObstacles(move: TableMove, incoming: readonly ForeignKey[]): void {
-  const { catalog, source, existing } = move;
-  const [view] = viewsUsing(catalog, source);
-  const attachment = source.attachments.find(({ kind }) => kind !== 'statistics');
-  const isServed = ({ constraint: { references } }: ForeignKey) =>
-    !existing ||
-    existing.indexes.some(
-      ({ isUnique, keys }) =>
-        isUnique &&
-        keys.length === references?.columns.length &&
-        references.columns.every((column) => keys.includes(column)),
-    );
-  const stranded = incoming.find(
-    (key) => !isServed(key) || key.table.partitionKey !== undefined || key.table.id === source.id,
-  );
-  if (view) throw decline(move, `view \`${labelOf(view)}\` would keep reading the old table. Drop it first`);
-  if (attachment ?? source.hasRowSecurity)
-    throw decline(
-      move,
-      `${attachment ? `its ${attachment.kind} \`${attachment.name}\`` : 'its row security'} would not come along`,
-    );
-  if (stranded)
-    throw decline(move, `foreign key \`${stranded.constraint.name}\` could not be pointed at the new table`);
-}
-
-function mirror(
-  context: PlanContext,
-  { catalog }: TableMove,
-  from: Relation,
-  to: TableMove['target'],
-  key: readonly string[],
-  columns: readonly string[],
-  label: string,
-) {
-  const { sql } = context;
-  const lines = [
-    sql`BEGIN`,
-    sql`  IF TG_OP <> 'INSERT' THEN`,
-    sql`    DELETE FROM ${context.qualified(to)} AS copy WHERE ${sameKey(context, key, 'copy', sql`OLD`)};`,
-    sql`  END IF;`,
-    sql`  IF TG_OP <> 'DELETE' THEN`,
-    sql`    ${insertInto(context, to, columns)} VALUES (${fieldsOf(context, sql`NEW`, columns)});`,
-    sql`  END IF;`,
-    sql`  RETURN NULL;`,
-    sql`END`,
-  ];
-  return syncTrigger(context, catalog, {
-    table: from,
-    words: ['to', to.name],
-    label,
-    events: sql`AFTER INSERT OR UPDATE OR DELETE`,
-    lines,
-    runsAsOwner: true,
-    isRestorable: true,
-  });
-}
-
-/** Sequences go on counting in the new table. */
-function handOverSequences(
-  context: PlanContext,
-  { catalog, source, target, existing }: TableMove,
-  label: string,
-): Step[] {
-  const { sql } = context;
-  return sequencesOwnedBy(catalog, source).flatMap((sequence): Step[] => {
-    const column = sequence.owner?.column ?? '';
-    const [name, original] = [context.name(column), named(source.columns, column)];
-    const own = (table: TableMove['target']) =>
-      sql`pg_get_serial_sequence(${quoteLiteral(context.qualified(table))}, ${quoteLiteral(column)})`;
-    const hasOwn = existing ? sequencesOwnedBy(catalog, existing, column).length > 0 : original?.identity !== undefined;
-    const carry = (from: TableMove['target'], to: TableMove['target']) =>
-      sql`SELECT setval(${own(to)}, nextval(${own(from)}), false)`;
-    if (hasOwn) return [{ kind: 'brief', label, sql: carry(source, target), undo: carry(target, source) }];
-    if (!original?.default)
-      throw decline({ catalog, source, target }, `\`${column}\` is an identity, but not in the new table`);
-    const ownedBy = (table: TableMove['target']) =>
-      sql`ALTER SEQUENCE ${context.qualified(sequence)} OWNED BY ${context.qualified(table)}.${name}`;
-    return [
-      {
-        kind: 'brief',
-        label,
-        sql: sql`ALTER TABLE ${context.qualified(target)} ALTER COLUMN ${name} SET DEFAULT ${original.default.text}`,
-      },
-      { kind: 'brief', label, sql: ownedBy(target), undo: ownedBy(source) },
-    ];
-  });
-}
 
 /** With `takesName`, the new table ends up under the old one's name, and no code has to change. */
 export function moveRows(context: PlanContext, move: TableMove, takesName: boolean): Plan {
@@ -123,8 +37,9 @@ export function moveRows(context: PlanContext, move: TableMove, takesName: boole
   const { catalog, source, target, existing } = move;
   const columns = source.columns.filter(({ generated }) => !generated).map(({ name }) => name);
   const key = sharedKey(move, columns);
-  const incoming = foreignKeysTo(catalog, source);
-  checkObstacles(move, incoming);
+  const keys = keysToMove(move);
+  const reason = obstacle(move) ?? keyObstacle(context, move, keys);
+  if (reason) throw decline(move, reason);
   if (takesName && target.schema !== source.schema)
     throw decline(move, 'the new table can take over the name only within the same schema');
 
@@ -143,69 +58,207 @@ export function moveRows(context: PlanContext, move: TableMove, takesName: boole
     sql: statement,
     ...more,
   });
-  const rename = (from: TableMove['target'], to: TableMove['target']) =>
-    brief(cutover, moveSql(context, from, to), { undo: moveSql(context, to, from), accepts: ['rename-table'] });
-  const keyTo = ({ constraint }: ForeignKey, table: TableMove['target']) =>
-    foreignKeySql(context, catalog, constraint, table);
-  const ownKeys = source.constraints
-    .filter(({ references }) => references)
-    .map(
-      (constraint) => sql`, CONSTRAINT ${context.name(constraint.name)} ${foreignKeySql(context, catalog, constraint)}`,
-    );
   const creation = brief(
     start,
-    sql`CREATE TABLE ${context.qualified(target)} (LIKE ${context.qualified(source)} INCLUDING ALL${ownKeys.join('')})`,
+    sql`CREATE TABLE ${context.qualified(target)} (LIKE ${context.qualified(source)} INCLUDING ALL EXCLUDING STATISTICS)`,
+    { undo: sql`DROP TABLE ${context.qualified(target)}` },
+  );
+  const closing = brief(
+    start,
+    standBy(context, { from: source, to: target, columns: source.columns.map(({ name }) => name) }),
     {
-      undo: sql`DROP TABLE ${context.qualified(target)}`,
-      accepts: ADVICE_ON_KEYS,
+      comment: "Until the cutover the new table is open to the old one's owner alone.",
+      undo:
+        (existing ? familyOf(catalog, existing) : []).flatMap((table) => grantsOn(context, table)).join(';\n') ||
+        undefined,
     },
   );
+  const { join, differ } = sideBySide(context, move, key, columns);
   const switching = [
-    ...lockTogether(context, [source, { ...source, ...target }, ...incoming.map(({ table }) => table)], cutover),
-    ...forward.drop,
-    ...handOverSequences(context, move, cutover),
-    brief(cutover, copyAllGrants(context, source, target)),
-    ...incoming.map((item) =>
-      brief(cutover, dropConstraint(context, item.table, item.constraint.name), {
-        undo: context.alter(
-          item.table,
-          sql`ADD CONSTRAINT ${context.name(item.constraint.name)} ${keyTo(item, source)}`,
-        ),
-      }),
-    ),
-    rename(source, retired),
-    ...(takesName ? [rename(target, source)] : standIn(context, source, source, target, cutover)),
-    ...backward.create,
-    ...incoming.map((item) => ({
-      ...addThenValidate(context, item.table, item.constraint.name, keyTo(item, live))[0],
-      accepts: ADVICE_ON_KEYS,
-    })),
-    ...incoming.map((item) => validate(context, item.table, item.constraint.name)),
+    requireEqualCopy(context, [{ tables: [source], rows: sql`${join} WHERE ${differ}`, remedy: REMEDY }], cutover),
+    ...cutoverSteps(context, { ...move, label: cutover, live, retired, keys, forward, backward }),
   ];
+  const parents = referencedBy(
+    catalog,
+    source.constraints.filter((constraint) => !keys.some((moved) => moved.constraint === constraint)),
+  );
   const cleaning: Step[] = [
-    ...(ownKeys.length ? lockTogether(context, [live, ...referencedBy(catalog, source.constraints)], cleanUp) : []),
-    ...backward.drop.map((step) => ({ ...step, label: cleanUp, undo: undefined })),
+    ...lockTogether(context, [live, ...parents], cleanUp),
+    ...backward.drop.map((step) => ({ ...step, label: cleanUp })),
     ...(takesName ? [] : [brief(cleanUp, sql`DROP VIEW ${context.qualified(source)}`, { accepts: ['drop-object'] })]),
     brief(cleanUp, sql`DROP TABLE ${context.qualified(retired)}`, { accepts: ['drop-table', 'multiple-foreign-keys'] }),
   ];
+  const unneeded = 'no rollback is needed any more.';
+  return {
+    steps: [
+      requireAllRowsReachable(context, [source], false, start),
+      ...(existing ? [] : [creation]),
+      closing,
+      ...forward.create,
+      copyRows(context, move, key, columns),
+      ...waitingFor(`The copy into ${labelOf(target)} has been deployed.`, cutover, switching),
+      ...waitingFor(
+        takesName
+          ? `The cutover has held, and ${unneeded}`
+          : `No running code uses ${labelOf(source)}, and ${unneeded}`,
+        cleanUp,
+        cleaning,
+      ),
+    ],
+    caveats: caveatsOf(move, keys),
+    checklist: {
+      name: `move ${source.name} to ${target.name}`,
+      text: checklist(context, move, takesName, retired, comparison(context, move, key, columns)),
+    },
+  };
+}
+
+/** The table that stands by has no foreign keys, so copying a row waits for no other table. */
+function keysToMove({ catalog, source, existing }: TableMove): ForeignKey[] {
+  const twinned = existing
+    ? twinsOf(source, existing).flatMap(({ name, twin }) => (twin === undefined ? [] : name))
+    : [];
+  const outgoing = source.constraints
+    .filter(({ name, references }) => references && references.table !== source.id && !twinned.includes(name))
+    .map((constraint) => ({ table: source, constraint }));
+  return [...outgoing, ...foreignKeysTo(catalog, source)];
+}
+
+function obstacle({ catalog, source, existing }: TableMove): string | undefined {
+  const drop = {
+    kind: 'drop-relation',
+    table: source,
+    relationKind: 'table',
+    cascade: true,
+    ifExists: false,
+    span: { start: 0, end: 0 },
+  } as const;
+  const stored = dependentsOf(catalog, drop).find(
+    ({ kind, table }) => kind === 'relation' && table.kind === 'materialized view',
+  );
+  if (stored)
+    return `materialized view \`${labelOf(stored.table)}\` would have to be filled again under a lock. Drop it first`;
+  if (source.parents.length || (!source.partitionKey && childrenOf(catalog, source).length))
+    return 'the table takes part in inheritance, or is a partition';
+  const unproved = source.constraints.find(({ kind, isValid }) => kind !== 'foreign-key' && !isValid);
+  if (unproved && !existing)
+    return `\`${unproved.name}\` is NOT VALID, and the new table would refuse a row that breaks it. Validate it first`;
+  if (!existing) return undefined;
+
+  const target = `\`${labelOf(existing)}\``;
+  const clash = source.attachments.find(({ name }) => named(existing.attachments, name));
+  if (clash)
+    return `the cutover brings ${clash.kind} \`${clash.name}\` along, and ${target} has one of that name. Drop that one`;
+  const missing = source.columns.find(({ name }) => !named(existing.columns, name));
+  if (missing) return `${target} has no column \`${missing.name}\``;
+  const user = hasOtherColumns(source, existing) && positionalUser(catalog, source, source);
+  return user
+    ? `${user} takes the columns by position, and ${target} has others or another order. List the columns there first`
+    : undefined;
+}
+
+const hasOtherColumns = (source: Relation, existing: Relation) =>
+  source.columns.map(({ name }) => name).join() !== existing.columns.map(({ name }) => name).join();
+
+function keyObstacle(
+  { version }: PlanContext,
+  { source, existing }: TableMove,
+  keys: readonly ForeignKey[],
+): string | undefined {
+  const isServed = ({ constraint: { references } }: ForeignKey) =>
+    !existing ||
+    references?.table !== source.id ||
+    existing.indexes.some(
+      ({ isUnique, keys: own }) =>
+        isUnique &&
+        own.length === references.columns.length &&
+        references.columns.every((column) => own.includes(column)),
+    );
+  const stranded = keys.find((key) => !isServed(key) || (key.table.id !== source.id && key.table.partitionKey));
+  if (stranded) return `foreign key \`${stranded.constraint.name}\` could not be pointed at the new table`;
+  const own = existing?.partitionKey && version < 18 && keys.find(({ table }) => table.id === source.id);
+  return own
+    ? `the new table lacks foreign key \`${own.constraint.name}\`, which a partitioned table cannot get without a lock later. Add it while that is empty`
+    : undefined;
+}
+
+function caveatsOf(move: TableMove, keys: readonly ForeignKey[]): string[] {
+  const { catalog, source, target, existing } = move;
+  const [wide] = catalog.widePublications;
+  const [oldName, newName] = [source, target].map((table) => `\`${labelOf(table)}\``) as [string, string];
+  return [
+    ...rowSecurityCaveats(source),
+    ...lossesTo(move, withoutTwin(move, keys)),
+    existing?.grants.length
+      ? `${newName} loses its own grants, and gets exactly those of ${oldName} at the cutover.`
+      : undefined,
+    existing &&
+      hasOtherColumns(source, existing) &&
+      `${newName} has other columns than ${oldName}, or another order, which matters to \`SELECT *\` and to INSERT without a column list.`,
+    wide !== undefined &&
+      `Publication \`${wide}\` takes in new tables, so its subscribers need both tables under each of their names, until the clean-up.`,
+  ].filter((caveat) => typeof caveat === 'string');
+}
+
+/** It reads the row anew, as another trigger may have changed that since. */
+function mirror(
+  context: PlanContext,
+  { catalog }: TableMove,
+  from: Relation,
+  to: Name,
+  key: readonly string[],
+  columns: readonly string[],
+  label: string,
+) {
+  const { sql } = context;
+  const forget = (row: string) =>
+    sql`    DELETE FROM ${context.qualified(to)} AS copy WHERE ${sameKey(context, key, 'copy', row)};`;
+  const fields = fieldsOf(context, 'original', columns);
+  const lines = [
+    sql`BEGIN`,
+    sql`  IF TG_OP <> 'INSERT' THEN`,
+    forget(sql`OLD`),
+    sql`  END IF;`,
+    sql`  IF TG_OP <> 'DELETE' THEN`,
+    forget(sql`NEW`),
+    sql`    ${insertInto(context, to, columns)} SELECT ${fields} FROM ${context.qualified(from)} AS original WHERE ${sameKey(context, key, 'original', sql`NEW`)};`,
+    sql`  END IF;`,
+    sql`  RETURN NULL;`,
+    sql`END`,
+  ];
+  return syncTrigger(context, catalog, {
+    table: from,
+    words: ['to', to.name],
+    label,
+    events: sql`AFTER INSERT OR UPDATE OR DELETE`,
+    lines,
+    runsAsOwner: true,
+  });
+}
+
+function checklist(
+  context: PlanContext,
+  { catalog, source, target, existing }: TableMove,
+  takesName: boolean,
+  retired: Name,
+  query: string,
+): string {
   const [oldName, newName] = [code(labelOf(source)), code(labelOf(target))];
-  const text = formatChecklist({
+  const hasKeys = foreignKeysTo(catalog, source).length > 0 || source.constraints.some(({ references }) => references);
+  return formatChecklist({
     title: `Move ${oldName} to ${newName}`,
     order: [
       `Run the new migrations. Every write to ${oldName} then reaches ${newName}, and the existing rows are copied.`,
-      'Run the comparison below.',
-      `Promote the cutover and deploy it. ${takesName ? `The new table takes the name ${oldName}` : `Both names then reach ${newName}`}, and the old table follows it as ${code(retired.name)}.`,
+      !takesName &&
+        Boolean(source.publications?.length) &&
+        `On each subscriber, rename the table when the cutover goes out: changes are then published as ${newName}.`,
+      `Promote the cutover and deploy it. It compares every row and reads the live catalog, and stops with a message if anything would be lost. ${takesName ? `The new table takes the name ${oldName}` : `Both names then reach ${newName}`}, and the old table follows it as ${code(retired.name)}.`,
       !takesName && `Deploy code that uses only ${newName}.`,
       'When you no longer need a way back, promote the clean-up and deploy it.',
     ],
-    verify: [
-      [
-        'Before the cutover, the counts must be equal and the mismatches zero:',
-        comparison(context, move, key, columns),
-      ],
-    ],
+    verify: [['The cutover checks this itself. Beforehand, the counts are equal and the mismatches zero:', query]],
     rollback: [
-      `Until the clean-up: ${takesName ? 'run' : 'deploy the old code, then run'} the down migrations. The old table has every write.${incoming.length ? ' Pointing foreign keys back scans their tables under a lock.' : ''}`,
+      `Until the clean-up: ${takesName ? 'run' : 'deploy the old code, then run'} the down migrations. The old table has every write.${hasKeys ? ' Moving foreign keys back scans their tables under a lock.' : ''}`,
       'The clean-up drops the old table, and cannot be undone.',
     ],
     cautions: [
@@ -216,24 +269,4 @@ export function moveRows(context: PlanContext, move: TableMove, takesName: boole
     ],
     mentions: takesName ? undefined : context.mentionsOf(source.name),
   });
-  return {
-    steps: [
-      ...(existing ? [] : [creation]),
-      ...forward.create,
-      copyRows(context, move, columns),
-      ...waitingFor(
-        `The comparison of ${labelOf(source)} and ${labelOf(target)} shows no difference.`,
-        cutover,
-        switching,
-      ),
-      ...waitingFor(
-        takesName
-          ? 'No rollback is needed any more.'
-          : `No running code uses ${labelOf(source)}, and no rollback is needed any more.`,
-        cleanUp,
-        cleaning,
-      ),
-    ],
-    checklist: { name: `move ${source.name} to ${target.name}`, text },
-  };
 }

@@ -2,9 +2,9 @@ import { UserError } from '../../engine/errors';
 import { labelOf } from '../../engine/schema/model';
 import { appendPlan } from './append';
 import { checkNewName } from '../steps/column-copy';
-import { columnInput } from './column-generators';
+import { moves } from './cutover';
 import { extractColumns } from './extract-columns';
-import { findColumn, findTable, tableInput, typedName, type Generator, type Request } from './generator';
+import { columnInput, findColumn, findTable, tableInput, typedName, type Generator, type Request } from './generator';
 import { moveRows } from './move-rows';
 import type { TableMove } from './table-copy';
 
@@ -60,7 +60,7 @@ export const moveTableGenerator: Generator = {
     },
   ],
   generate(request) {
-    const { history, context, answers, now } = request;
+    const { history, context, answers } = request;
     const { columns, 'final-name': finalName = 'new' } = answers;
     if (history.version < 11)
       throw new UserError(
@@ -70,11 +70,16 @@ export const moveTableGenerator: Generator = {
       throw new UserError(`\`${finalName}\` is no choice of final name. Use new or old.`);
     const move = moveOf(request, answers.target);
     const names = columns?.split(',').map((column) => findColumn(request, column.trim()));
-    return appendPlan(
-      history,
-      names ? extractColumns(context, move, [...new Set(names)]) : moveRows(context, move, finalName === 'old'),
-      context,
-      now,
-    );
+    if (names) {
+      const { plan, plain } = extractColumns(context, move, [...new Set(names)]);
+      return appendPlan(request, plan, plain);
+    }
+    const { source, target, existing } = move;
+    // The lock only names the table whose guards have to hold throughout.
+    const plain = [
+      `LOCK TABLE ${context.qualified(source)}`,
+      ...moves(context, source, finalName === 'old' ? source : target),
+    ];
+    return appendPlan(request, moveRows(context, move, finalName === 'old'), existing ? undefined : plain);
   },
 };

@@ -3,6 +3,7 @@ import type { Node } from '@pgsql/types';
 import { groupBy } from '../../engine/collections';
 import type { Operation } from '../../engine/locks/operation';
 import type { History } from '../../engine/project/history';
+import type { Catalog } from '../../engine/schema/catalog';
 import { as, conjuncts, shapeOf } from '../../engine/sql/ast';
 import type { Fix } from '../plan';
 import { made, touchesRows } from './bonds';
@@ -50,7 +51,7 @@ export class Comparison {
     this.version = version;
     this.keepsNoRecord = runner.keepsNoRecord;
     this.isKnown = namesKnownTo(original, fixed);
-    this.watches = unbrokenWatches(original);
+    this.watches = unbrokenWatches(original, fixed.end);
     const fixFor = new Map(fixes.flatMap((fix) => fix.replaces.map((operation) => [operation, fix] as const)));
     const users = original.units.filter(({ statement }) => !isScaffolding(statement));
     for (const unit of users) {
@@ -79,8 +80,8 @@ export class Comparison {
   }
 }
 
-export function unbrokenWatches(original: Run): Watch[] {
-  const watches = watchesOf(original);
+export function unbrokenWatches(original: Run, rewrittenEnd?: Catalog): Watch[] {
+  const watches = watchesOf(original, rewrittenEnd);
   const lapsed = new Set(lapsesIn(watches, commitsOf(original)).map(({ pledge }) => pledge));
   return watches.map((watch) => ({ ...watch, pledges: watch.pledges.filter((pledge) => !lapsed.has(pledge)) }));
 }

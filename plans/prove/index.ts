@@ -15,7 +15,9 @@ import { proveSameRows } from './same-rows';
 import { runOf } from './units';
 
 export interface Claim {
-  readonly original: Analysis;
+  readonly original: Pick<Analysis, 'history' | 'simulation' | 'before'>;
+  /** No plain statement does the same job, so there is no end to compare with. */
+  readonly hasNoEqual?: boolean;
   readonly fixes: readonly Fix[];
   /** The migration and the new ones as they will be, in the runner's order. */
   readonly rewritten: readonly Simulation[];
@@ -36,7 +38,7 @@ const OBLIGATIONS: readonly ((comparison: Comparison) => Remarks | undefined)[] 
   proveRetry,
 ];
 
-export const prove: Prover = ({ original, fixes, rewritten, held }) => {
+export const prove: Prover = ({ original, hasNoEqual, fixes, rewritten, held }) => {
   const { history, simulation, before } = original;
   const simulations = [...rewritten];
   for (const text of held) {
@@ -59,7 +61,8 @@ export const prove: Prover = ({ original, fixes, rewritten, held }) => {
     rewritten.length,
     history,
   );
-  const remarks = OBLIGATIONS.flatMap((obligation) => obligation(comparison) ?? []);
+  const obligations = hasNoEqual ? OBLIGATIONS.filter((obligation) => obligation !== proveSameEnd) : OBLIGATIONS;
+  const remarks = obligations.flatMap((obligation) => obligation(comparison) ?? []);
   return {
     caveats: remarks.flatMap(({ caveats = [] }) => caveats),
     doubts: remarks.flatMap(({ doubts = [] }) => doubts),

@@ -7,7 +7,7 @@ import type { Comparison } from './comparison';
 import { failureOf } from './failures';
 import { reachOf } from './reach';
 import { catchesDuplicates } from './replay';
-import { commitsInside, quoted, type Run, type Unit } from './units';
+import { commitsInside, quoted, textOf, type Run, type Unit } from './units';
 
 /** The failures that fixes are there to end. */
 const MENDABLE: readonly Failure['kind'][] = [
@@ -58,6 +58,7 @@ export function proveItRuns(comparison: Comparison): undefined {
     if (unit.file < heldFrom && isWorse(unit, former?.[0]) && !isCatchingUp(unit, comparison)) throw stillBlocks(unit);
   }
   requireReadable(original, fixed);
+  requireSettingsAtHand(own);
   const pending = withPendingEvents(fixed).find((name) => !withPendingEvents(original).includes(name));
   if (pending)
     throw new UserError(
@@ -105,6 +106,18 @@ function isCatchingUp({ operations: [operation], transaction }: Unit, { batched 
       batches.columns.join() === write.columns.join()
     );
   });
+}
+
+/** What one step of a swap leaves in a setting for another is gone at the commit. */
+function requireSettingsAtHand(own: readonly Unit[]): void {
+  for (const unit of own.filter(
+    ({ operations }) => !operations.some(({ change }) => change.kind === 'create-routine'),
+  )) {
+    for (const [, name = ''] of textOf(unit).matchAll(/\bcurrent_setting\(('lockstep\.\w+')\)/g)) {
+      if (!own.some((other) => other.transaction === unit.transaction && textOf(other).includes(`set_config(${name}`)))
+        throw new UserError('The steps of a swap would not commit together. Give this change a migration of its own.');
+    }
+  }
 }
 
 function requireReadable(original: Run, fixed: Run): void {

@@ -85,14 +85,20 @@ export function guardsOf(catalog: Catalog, table: Relation): Guard[] {
   ];
 }
 
-export function watchesOf({ start, end, units }: Run): Watch[] {
+/** `rewrittenEnd` tells of tables that the rewrite replaces with others, which only their names lead to. */
+export function watchesOf({ start, end, units }: Run, rewrittenEnd = end): Watch[] {
   const touched = units.flatMap(({ operations }) => operations.flatMap(({ effect }) => effect.locks));
   const ids = new Set([...start.changedFrom(end), ...touched.map(({ table }) => table)].map(({ id }) => id));
   const rewords = units.some(({ operations }) => operations.some(({ change }) => REWORDING.includes(change.kind)));
   return [...ids].flatMap((id) => {
     const before = start.relation(id);
     if (!before) return [];
-    const find = (catalog: Catalog) => (end.relation(id) ? catalog.relation(id) : catalog.find(before));
+    const final = end.relation(id);
+    const byName = (catalog: Catalog) => {
+      const found = catalog.find(before);
+      return final && found?.kind !== final.kind ? catalog.find(final) : found;
+    };
+    const find = (catalog: Catalog) => (final && rewrittenEnd.relation(id) ? catalog.relation(id) : byName(catalog));
     const after = find(end);
     const label = labelOf(before);
     return after

@@ -95,7 +95,8 @@ function declineIfTakenByPosition({ original, fixed }: Comparison): void {
   }
 }
 
-function positionalUser(catalog: Catalog, table: Relation, final: Relation | undefined): string | undefined {
+/** How a message names the first trigger or function that takes the table's columns by position. */
+export function positionalUser(catalog: Catalog, table: Relation, final: Relation | undefined): string | undefined {
   const trigger = table.attachments
     .filter(({ name }) => named(final?.attachments ?? [], name))
     .find(

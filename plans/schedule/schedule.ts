@@ -64,7 +64,7 @@ export function schedule(
       operations.some((operation) => mayStayPut(analysis, operation)) &&
       !own.plan.steps.some(({ isOnce }) => isOnce));
   const place = (floors: ReadonlyMap<Item, number>) => slotsFor(items, footprints, floors, stays);
-  const ties = tiesIn(rehearsal);
+  const ties = [...tiesIn(rehearsal), ...swapTies(items)];
   const early = settle(ties, place);
   const slots = finishesLate ? settle(ties, place, lateFloors(items, early)) : early;
   const placed = items
@@ -165,6 +165,14 @@ function tiesIn({ run, itemOf }: Rehearsal): Tie[] {
       .filter(({ first, second }) => !commitsInside(first) && !commitsInside(second))
       .flatMap(({ first, second }) => [...tie(first, second), ...(isUsers(second) ? tie(second, first) : [])]),
   ];
+}
+
+function swapTies(items: readonly Item[]): Tie[] {
+  const swaps = groupBy(
+    items.filter(({ step }) => step.isOfSwap),
+    ({ planned }) => planned,
+  );
+  return [...swaps.values()].map((own) => ({ late: own[0] as Item, partner: own.at(-1) as Item, isLoose: false }));
 }
 
 function slotsFor(

@@ -36,7 +36,11 @@ export const stepsFor = (runner: Runner, steps: readonly Step[]): Step[] =>
 /** Slots for steps that each follow the one before, in migrations of their own. */
 export function inSequence(steps: readonly Step[]): Scheduled[] {
   let slot = 1;
-  return steps.map((step) => ({ step, slot: (slot = firstSlot(step.kind, slot)) }));
+  return steps.map((step) => {
+    const nextRound = slot + CYCLE.length - ((slot - 1) % CYCLE.length);
+    slot = firstSlot(step.kind, step.startsMigration ? nextRound : slot);
+    return { step, slot };
+  });
 }
 
 /** What comes after slot 0, as one migration for each transaction and for each slot of standalone statements. */

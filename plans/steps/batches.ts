@@ -2,13 +2,18 @@
 import { UserError } from '../../engine/errors';
 import type { Catalog } from '../../engine/schema/catalog';
 import { labelOf, named, primaryKeyOf, type Relation } from '../../engine/schema/model';
-import { familyOf } from '../../engine/schema/relationships';
 import { dollarQuote, quoteLiteral } from '../../engine/sql/identifiers';
 import { body, type PlanContext } from '../context';
-import { isSyncTrigger, WEIGHTS, type Step } from '../plan';
+import { WEIGHTS, type Step } from '../plan';
+import { indented } from './live';
+import { withoutTriggers, type Around } from './without-triggers';
 
-/** Under deadlock_timeout, one second by default, so that a batch gives way before the application has to. */
-const BATCH_LOCK_TIMEOUT_MS = 500;
+/**
+ * PostgreSQL looks for a deadlock once, a second into a wait, and cancels the query that looks. So a batch that holds
+ * rows hardly waits, and is halved instead. A single row may wait longer, which gets past one that is always in use.
+ */
+const BATCH_PATIENCE_MS = 10;
+const ROW_PATIENCE_MS = 300;
 const BATCH_ATTEMPTS = 100;
 
 export interface BatchedWrite {
@@ -24,8 +29,9 @@ export interface BatchedWrite {
   readonly progressTable?: string;
   /** SET LOCAL statements. Each commit undoes them. */
   readonly settings?: readonly string[];
-  /** Lines of PL/pgSQL to run before and after each batch, in its transaction. */
-  readonly around?: { readonly before: readonly string[]; readonly after: readonly string[] };
+  readonly around?: Around;
+  /** Row security must not hide rows from it, even where history shows none. */
+  readonly needsAllRows?: boolean;
   readonly note?: string;
 }
 
@@ -61,15 +67,19 @@ export function inBatches(context: PlanContext, write: BatchedWrite): Step {
     sql`SELECT ${columns} INTO batch_first FROM ${from} WHERE ${after ? sql`${row()} > ${row(after)} AND ` : ''}${row()} <= ${row('final_row')} ORDER BY ${columns} LIMIT 1;`;
   const statement = write.statement(sql`${row(alias)} BETWEEN ${row('batch_first')} AND ${row('batch_last')}`);
   // With row security off, a policy that would hide rows raises an error instead.
-  const setUp = [...(write.settings ?? []), ...(table.hasRowSecurity ? [sql`SET LOCAL row_security = off`] : [])];
-  const indented = (depth: number, lines: readonly string[] = []) => lines.map((line) => '  '.repeat(depth) + line);
+  const setUp = [
+    ...(write.settings ?? []),
+    ...(write.needsAllRows === true || table.hasRowSecurity ? [sql`SET LOCAL row_security = off`] : []),
+  ];
 
   const block = body([
     /\b(?:found|attempt|batch_first|batch_last|final_row)\b(?!\.)/i.test(statement + columns) &&
       '#variable_conflict use_column',
     sql`DECLARE`,
-    '  batch_first record; batch_last record; final_row record;',
+    `  batch_first record; batch_last record; final_row record; lockstep_batch_size int := ${settings.batchSize};`,
+    ...indented(1, around?.declarations),
     sql`BEGIN`,
+    ...indented(1, around?.first),
     ...setUp.map((line) => `  ${line};`),
     sql`  SELECT ${columns} INTO final_row FROM ${from} ORDER BY ${descending} LIMIT 1;`,
     ...(progress
@@ -84,12 +94,13 @@ export function inBatches(context: PlanContext, write: BatchedWrite): Step {
         ]
       : [`  ${findFirst()}`]),
     sql`  WHILE FOUND LOOP`,
-    sql`    SELECT ${columns} INTO batch_last FROM (`,
-    sql`      SELECT ${columns} FROM ${from} WHERE ${row()} BETWEEN ${row('batch_first')} AND ${row('final_row')} ORDER BY ${columns} LIMIT ${settings.batchSize}`,
-    sql`    ) AS batch ORDER BY ${descending} LIMIT 1;`,
     sql`    FOR attempt IN 1..${BATCH_ATTEMPTS} LOOP BEGIN`,
+    sql`      SELECT ${columns} INTO batch_last FROM (`,
+    sql`        SELECT ${columns} FROM ${from} WHERE ${row()} BETWEEN ${row('batch_first')} AND ${row('final_row')} ORDER BY ${columns} LIMIT lockstep_batch_size`,
+    sql`      ) AS batch ORDER BY ${descending} LIMIT 1;`,
     ...indented(3, around?.before),
-    sql`      SET LOCAL lock_timeout = ${quoteLiteral(batchLockTimeout(settings.lockTimeout))};`,
+    sql`      SET LOCAL lock_timeout = ${quoteLiteral(`${BATCH_PATIENCE_MS}ms`)};`,
+    sql`      IF lockstep_batch_size = 1 THEN SET LOCAL lock_timeout = ${quoteLiteral(`${ROW_PATIENCE_MS}ms`)}; END IF;`,
     '',
     `      ${statement};`,
     '',
@@ -97,10 +108,12 @@ export function inBatches(context: PlanContext, write: BatchedWrite): Step {
     sql`      EXIT;`,
     sql`    EXCEPTION WHEN lock_not_available OR deadlock_detected THEN`,
     sql`      IF attempt = ${BATCH_ATTEMPTS} THEN RAISE; END IF;`,
-    sql`      PERFORM pg_sleep(random());`,
+    sql`      PERFORM pg_sleep(random() / lockstep_batch_size);`,
+    '      lockstep_batch_size := (lockstep_batch_size + 1) / 2;',
     sql`    END; END LOOP;`,
     progress !== undefined && sql`    INSERT INTO ${progress} VALUES (${fields('batch_last')});`,
     sql`    COMMIT;`,
+    `    lockstep_batch_size := least(lockstep_batch_size * 2, ${settings.batchSize});`,
     ...setUp.map((line) => `    ${line};`),
     settings.batchPauseMs > 0 && sql`    PERFORM pg_sleep(${settings.batchPauseMs / 1000});`,
     `    ${findFirst('batch_last')}`,
@@ -123,9 +136,6 @@ export function inBatches(context: PlanContext, write: BatchedWrite): Step {
     undo: progress && sql`DROP TABLE IF EXISTS ${progress}`,
   };
 }
-
-const batchLockTimeout = (configured: string) =>
-  configured.endsWith('ms') && parseInt(configured) < BATCH_LOCK_TIMEOUT_MS ? configured : `${BATCH_LOCK_TIMEOUT_MS}ms`;
 
 export interface Backfill {
   readonly catalog: Catalog;
@@ -150,61 +160,9 @@ export function backfill(context: PlanContext, { catalog, table, values, pending
     changes: columns,
     settings,
     around,
-    note: around && "The table's triggers do not fire for it.",
+    needsAllRows: true,
+    note: "The table's triggers do not fire for it.",
     statement: (inBatch) =>
       sql`UPDATE ${context.qualified(table)} SET ${assignments} WHERE ${pending ?? (columns.length > 1 ? `(${unfilled})` : unfilled)} AND ${inBatch}`,
   });
-}
-
-/** The triggers that an update of these columns fires, counting one that the migration only drops to make again. */
-export function updateTriggersOf(context: PlanContext, catalog: Catalog, table: Relation, columns: readonly string[]) {
-  const operations = context.simulation?.operations;
-  const [first, last] = [operations?.[0]?.catalog, context.simulation?.catalog];
-  const own = catalog.relation(table.id) ?? table;
-  return familyOf(catalog, own).flatMap((member) => {
-    const returning = (first?.relation(member.id)?.attachments ?? []).filter(
-      ({ name }) => !named(member.attachments, name) && named(last?.relation(member.id)?.attachments ?? [], name),
-    );
-    return [...member.attachments, ...returning]
-      .filter(({ name, events, mode }) => events?.includes('update') && mode !== 'disabled' && !isSyncTrigger(name))
-      .filter(({ watches = [] }) => !watches.length || watches.some((column) => columns.includes(column)))
-      .map((trigger) => ({ table: member, trigger }));
-  });
-}
-
-/**
- * A role that may switch triggers off for its own session does so. Any other disables them inside each batch's
- * transaction, where no other session can write, at the price of a lock on the table for that moment.
- */
-function withoutTriggers(
-  context: PlanContext,
-  catalog: Catalog,
-  table: Relation,
-  columns: readonly string[],
-): BatchedWrite['around'] {
-  const { sql, settings } = context;
-  const triggers = updateTriggersOf(context, catalog, table, columns);
-  if (!triggers.length) return undefined;
-  const turn = (verb: (mode: string) => string) =>
-    triggers.map(({ table: owner, trigger: { name, mode = 'enabled' } }) => {
-      const words = context.style.keywords(verb(mode));
-      return sql`ALTER TABLE ${context.qualified(owner)} ${words} TRIGGER ${context.name(name)};`;
-    });
-  const off = [sql`SET LOCAL lock_timeout = ${quoteLiteral(settings.lockTimeout)};`, ...turn(() => 'DISABLE')];
-  const on = turn((mode) => (mode === 'enabled' ? 'ENABLE' : `ENABLE ${mode.toUpperCase()}`));
-  if (triggers.some(({ trigger: { mode = 'enabled' } }) => mode !== 'enabled')) return { before: off, after: on };
-  return {
-    before: [
-      sql`BEGIN`,
-      sql`  SET LOCAL session_replication_role = replica;`,
-      sql`EXCEPTION WHEN insufficient_privilege THEN`,
-      ...off.map((line) => `  ${line}`),
-      sql`END;`,
-    ],
-    after: [
-      sql`IF current_setting('session_replication_role') <> 'replica' THEN`,
-      ...on.map((line) => `  ${line}`),
-      sql`END IF;`,
-    ],
-  };
 }

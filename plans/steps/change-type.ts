@@ -1,47 +1,20 @@
 // Shadow columns of the new types are filled, indexed and constrained, then take the old ones' places in one short transaction.
-import type { ColumnType, Expression } from '../../engine/changes/change';
 import { groupBy } from '../../engine/collections';
-import { applyChange } from '../../engine/schema/apply';
 import type { Catalog } from '../../engine/schema/catalog';
-import { labelOf, named, type Relation } from '../../engine/schema/model';
-import { foreignKeysTo } from '../../engine/schema/relationships';
+import { named } from '../../engine/schema/model';
 import { isTimeType } from '../../engine/schema/types';
 import { columnsIn, functionsIn } from '../../engine/sql/ast';
-import { code, formatChecklist } from '../checklist';
 import type { PlanContext } from '../context';
 import type { Plan, Step } from '../plan';
-import { backfill, updateTriggersOf } from './batches';
-import { buildsOf, collationOf, copyGrants, requireColumn } from './column-copy';
+import { backfill } from './batches';
+import { buildsOf, collationOf, copyGrants } from './column-copy';
 import { addThenValidate } from './constraint';
 import { lockTogether } from './lock-together';
 import { copiesFor, shadowsFor, type Retyping, type Shadow } from './shadows';
 import { swapSteps } from './swap';
 import { syncTrigger, type SyncTrigger } from './sync-trigger';
 
-export interface TypeChange {
-  readonly catalog: Catalog;
-  readonly table: Relation;
-  readonly column: string;
-  readonly type: ColumnType;
-  /** The new type as the user wrote it. */
-  readonly typeSql: string;
-  readonly collation?: string;
-  readonly using?: Expression;
-}
-
-/** One column, with all that hangs on it as it is. */
-export function changeColumnType(context: PlanContext, change: TypeChange): Plan {
-  const { catalog, table, column, using } = change;
-  requireColumn(table, column);
-  const after = catalog.snapshot();
-  const span = { start: 0, end: 0 };
-  applyChange(after, { ...change, kind: 'alter-type', span, typeSpan: span });
-  const columns = [{ ...change, name: column, using: using?.text, expressions: using ? [using.node] : [] }];
-  return retype(context, { before: catalog, after, columns, widensSequences: true, isTypeAlone: true });
-}
-
-export function retype(context: PlanContext, retyping: Retyping): Plan {
-  const shadows = shadowsFor(context, retyping);
+export function retype(context: PlanContext, retyping: Retyping, shadows = shadowsFor(context, retyping)): Plan {
   const tables = [...groupBy(shadows, ({ table }) => table.id).values()].map((own) => prepare(context, retyping, own));
   const copies = copiesFor(context, retyping, shadows);
   const constrain = (isKey: boolean) =>
@@ -63,6 +36,11 @@ export function retype(context: PlanContext, retyping: Retyping): Plan {
   ];
   return {
     steps: [
+      ...lockTogether(
+        context,
+        shadows.map(({ table }) => table),
+        tables[0]?.label ?? '',
+      ),
       ...opening,
       ...guarding,
       ...tables.map(({ fill }) => fill),
@@ -71,6 +49,7 @@ export function retype(context: PlanContext, retyping: Retyping): Plan {
       ...linking,
       ...tables.flatMap(({ proofs }) => proofs.map(({ verify }) => verify)),
       ...copies.constraints.flatMap(({ constraint, verify }) => (constraint.isValid ? [verify] : [])),
+      ...(retyping.comparison ?? []),
       ...swapSteps(context, retyping, {
         shadows,
         copies,
@@ -79,13 +58,6 @@ export function retype(context: PlanContext, retyping: Retyping): Plan {
         proofs: tables.flatMap(({ proofs }) => proofs),
       }),
     ],
-    caveats: shadows
-      .filter(({ old, final }) => old.identity && final.identity)
-      .map(
-        ({ table, old }) =>
-          `The identity of \`${labelOf(table)}.${old.name}\` gets a new sequence. It goes on from the next value, but options and grants that were given to the old one have to be given again.`,
-      ),
-    checklist: retyping.widensSequences && shadows[0] ? checklist(context, retyping, shadows[0]) : undefined,
   };
 }
 
@@ -133,6 +105,7 @@ function prepare(context: PlanContext, { before, settings }: Retyping, shadows: 
       sql`ALTER COLUMN ${context.name(name)} TYPE ${typeSql}${collationOf(context, collation)} USING ${value}`,
   );
   return {
+    label,
     columns,
     proofs,
     trigger: triggerFor(context, before, shadows, label),
@@ -171,41 +144,5 @@ function triggerFor(context: PlanContext, catalog: Catalog, shadows: readonly Sh
     events: sql`BEFORE INSERT OR UPDATE`,
     lines: [computes && '#variable_conflict use_column', sql`BEGIN`, ...assignments, sql`  RETURN NEW;`, sql`END`],
     pinned,
-    firesAlways: updateTriggersOf(context, catalog, table, []).length > 0,
   });
-}
-
-function checklist(
-  context: PlanContext,
-  { before }: Retyping,
-  { table, old, name, typeSql, value }: Shadow,
-): Plan['checklist'] {
-  const text = formatChecklist({
-    title: `Change ${code(`${labelOf(table)}.${old.name}`)} to ${code(typeSql)}`,
-    order: [
-      `Deploy code that can read the column as either type. Drivers may hand over a ${code(typeSql)} differently, a bigint as a string for example.`,
-      'Run the new migrations. The ones before the swap change nothing that the application sees, so they can go out first.',
-      ...foreignKeysTo(before, table, old.name).map(
-        ({ table: child, constraint }) =>
-          `Give ${code(`${labelOf(child)}.${constraint.columns.join(', ')}`)} the same type, before keys outgrow it.`,
-      ),
-    ],
-    verify: [
-      [
-        'Between the backfill and the swap, this counts no rows:',
-        context.sql`SELECT count(*) FROM ${context.qualified(table)} WHERE ${context.name(name)}::text IS DISTINCT FROM (${value})::${typeSql}::text`,
-      ],
-    ],
-    rollback: [
-      'Before the swap: run the down migrations, which only drop the shadow column.',
-      "After it: the swap's down migration converts the column back, and rewrites the table under a lock. After a USING expression, you write that conversion.",
-    ],
-    cautions: [
-      'The column moves to the end of the table, which matters to `SELECT *` and to INSERT without a column list.',
-      old.identity !== undefined &&
-        'The identity continues from its next value, with default options. Set INCREMENT or CACHE again if you had changed them.',
-      'A prepared statement that returns the column fails once after the swap, as it would after a plain change of type.',
-    ],
-  });
-  return { name: `change type of ${table.name} ${old.name}`, text };
 }

@@ -1,4 +1,5 @@
 // What renaming a column and changing its type share: a second column that stands beside the first.
+import type { Grant } from '../../engine/changes/change';
 import { UserError } from '../../engine/errors';
 import type { Catalog } from '../../engine/schema/catalog';
 import { labelOf, named, type Column, type Index, type Relation } from '../../engine/schema/model';
@@ -59,11 +60,17 @@ export function obstacleToCopy(
 export const copyGrants = (context: PlanContext, table: Relation, from: string, to: string): Step[] =>
   table.grants
     .filter((grant) => grant.column === from)
-    .map(({ privilege, grantee, withGrantOption }) => ({
-      kind: 'brief',
-      label: `grant ${to}`,
-      sql: context.sql`GRANT ${context.style.keywords(privilege)} (${context.name(to)}) ON ${context.qualified(table)} TO ${grantee}${withGrantOption ? context.sql` WITH GRANT OPTION` : ''}`,
-    }));
+    .map((grant) => ({ kind: 'brief', label: `grant ${to}`, sql: grantSql(context, table, { ...grant, column: to }) }));
+
+export function grantSql(
+  context: PlanContext,
+  table: Relation,
+  { privilege, column, grantee, withGrantOption }: Grant,
+): string {
+  const { sql } = context;
+  const what = context.style.keywords(privilege) + (column === undefined ? '' : ` (${context.name(column)})`);
+  return sql`GRANT ${what} ON ${context.qualified(table)} TO ${grantee}${withGrantOption ? sql` WITH GRANT OPTION` : ''}`;
+}
 
 export interface IndexCopy {
   readonly table: Relation;

@@ -3,7 +3,8 @@ import { UserError } from '../../engine/errors';
 import type { Catalog } from '../../engine/schema/catalog';
 import { labelOf, type Constraint, type Relation } from '../../engine/schema/model';
 import { constraintName } from '../../engine/schema/names';
-import { childrenOf } from '../../engine/schema/relationships';
+import { childrenOf, type ForeignKey } from '../../engine/schema/relationships';
+import { quoteLiteral } from '../../engine/sql/identifiers';
 import type { ConstraintSpec } from '../../engine/changes/change';
 import type { PlanContext } from '../context';
 import type { Step } from '../plan';
@@ -81,4 +82,18 @@ export function foreignKeySql(
   const targetColumns = references.columns.length ? ` (${context.names(references.columns)})` : '';
   const head = context.sql`FOREIGN KEY (${context.names(columns)}) REFERENCES ${context.qualified(target)}${targetColumns}`;
   return [head, references.actions, context.style.keywords(timing)].filter(Boolean).join(' ');
+}
+
+/** Adds a foreign key as it was, for a transaction that has its tables locked anyway. */
+export function addKeyAgain(context: PlanContext, catalog: Catalog, { table, constraint }: ForeignKey): string {
+  const { sql } = context;
+  const definition = foreignKeySql(context, catalog, constraint) + (constraint.isValid ? '' : sql` NOT VALID`);
+  return context.alter(table, sql`ADD CONSTRAINT ${context.name(constraint.name)} ${definition}`);
+}
+
+export function constraintComment(context: PlanContext, table: Relation, { name, properties }: Constraint): string[] {
+  if (properties?.comment === undefined) return [];
+  return [
+    context.sql`COMMENT ON CONSTRAINT ${context.name(name)} ON ${context.qualified(table)} IS ${quoteLiteral(properties.comment)}`,
+  ];
 }

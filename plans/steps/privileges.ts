@@ -1,36 +1,78 @@
-import { dollarQuote, quoteLiteral, type QualifiedName } from '../../engine/sql/identifiers';
-import { body, type PlanContext } from '../context';
+// Privileges are read from the server: many are given outside migrations, or come from default privileges.
+import { quoteLiteral } from '../../engine/sql/identifiers';
+import type { PlanContext } from '../context';
+import { indented, liveBlock, regclassOf, type Name } from './live';
 
-type Name = Required<QualifiedName>;
+const roleOf = ({ sql }: PlanContext) => sql`CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END`;
 
-/** Reads the grants from the server, as many are made outside migrations. `alias` gets the rights of the column it stands for. */
-export function copyAllGrants(
+const grant = (context: PlanContext, column: string, target: string) =>
+  context.sql`string_agg(format('GRANT %s %s ON %s TO %s %s;', privilege_type, '(' || quote_ident(${column}) || ')', ${target}, ${roleOf(context)}, CASE WHEN is_grantable THEN 'WITH GRANT OPTION' END), '')`;
+
+/**
+ * The lines of a SQL value: statements that leave `target` with the owner of `source`, and with no other role's
+ * privileges. `source` is SQL for an oid and `target` for a name, which need not exist yet.
+ */
+export const withholdScript = (context: PlanContext, source: string, target: string): string[] => [
+  context.sql`(SELECT format('ALTER TABLE %s OWNER TO %s;', ${target}, relowner::regrole) || format('REVOKE ALL ON %s FROM %s CASCADE;', ${target}, concat_ws(', ', 'PUBLIC', (`,
+  context.sql`  SELECT string_agg(DISTINCT grantee::regrole::text, ', ') FROM (`,
+  context.sql`    SELECT defaclacl FROM pg_default_acl UNION ALL SELECT relacl FROM pg_class WHERE oid = to_regclass(${target}) UNION ALL SELECT attacl FROM pg_attribute WHERE attrelid = to_regclass(${target})`,
+  context.sql`  ) AS lists (acl), aclexplode(acl) WHERE grantee NOT IN (0, model.relowner)))) FROM pg_class AS model WHERE oid = ${source})`,
+];
+
+/** As `withholdScript`, and then the privileges of `source`, with those of the columns that both have. */
+export const privilegesScript = (context: PlanContext, source: string, target: string): string[] => [
+  ...withholdScript(context, source, target),
+  context.sql`|| (SELECT coalesce(${grant(context, 'attname', target)}, '') FROM (`,
+  context.sql`  SELECT NULL::name, relacl FROM pg_class WHERE oid = ${source} UNION ALL`,
+  context.sql`  SELECT attname, attacl FROM pg_attribute WHERE attrelid = ${source} AND NOT attisdropped AND attname IN (SELECT attname FROM pg_attribute WHERE attrelid = to_regclass(${target}))`,
+  context.sql`) AS lists (attname, acl), aclexplode(acl))`,
+];
+
+/** The lines of a SQL value: statements that give a column exactly the privileges in `acl`. All are SQL values. */
+export const columnPrivilegesScript = (
   context: PlanContext,
-  from: Name,
-  to: Name,
-  alias?: { from: string; to: string },
-  hasSameColumns = true,
-): string {
+  acl: string,
+  table: string,
+  column: string,
+  held: string,
+): string[] => [
+  context.sql`(SELECT string_agg(DISTINCT format('REVOKE ALL (%I) ON %s FROM %s CASCADE;', ${column}, ${table}, ${roleOf(context)}), '') FROM aclexplode(${held})),`,
+  context.sql`(SELECT ${grant(context, column, table)} FROM aclexplode(${acl}))`,
+];
+
+/** A block that makes the owner and the privileges of `to` exactly those of `from`. */
+export function copyPrivileges(context: PlanContext, from: Name, to: Name): string {
   const { sql } = context;
-  const source = `${quoteLiteral(context.qualified(from))}::regclass`;
-  const target = quoteLiteral(context.qualified(to));
-  const names = alias
-    ? sql`unnest(CASE attname WHEN ${quoteLiteral(alias.from)} THEN ARRAY[attname::text, ${quoteLiteral(alias.to)}] ELSE ARRAY[attname::text] END)`
-    : 'attname::text';
-  const block = body([
+  const script = privilegesScript(context, regclassOf(context, from), `${regclassOf(context, to)}::text`);
+  return liveBlock(context, [
     sql`DECLARE`,
-    '  granted record;',
+    '  lockstep_sql text :=',
+    `${indented(2, script).join('\n')};`,
     sql`BEGIN`,
-    sql`  FOR granted IN`,
-    sql`    SELECT NULL AS column_name, rights.* FROM pg_class, aclexplode(coalesce(relacl, acldefault('r', relowner))) AS rights WHERE oid = ${source}`,
-    hasSameColumns && sql`    UNION ALL`,
-    hasSameColumns &&
-      sql`    SELECT ${names}, rights.* FROM pg_attribute, aclexplode(attacl) AS rights WHERE attrelid = ${source} AND NOT attisdropped`,
-    sql`  LOOP`,
-    sql`    EXECUTE format('GRANT %s %s ON %s TO %s %s', granted.privilege_type, '(' || quote_ident(granted.column_name) || ')', ${target},`,
-    sql`      CASE granted.grantee WHEN 0 THEN 'PUBLIC' ELSE granted.grantee::regrole::text END, CASE WHEN granted.is_grantable THEN 'WITH GRANT OPTION' END);`,
-    sql`  END LOOP;`,
+    sql`  EXECUTE lockstep_sql;`,
     sql`END`,
   ]);
-  return sql`DO ${dollarQuote(block)}`;
+}
+
+/** A block that gives a column the privileges of another, which do not come with the table's. */
+export function copyColumnPrivileges(context: PlanContext, table: Name, from: string, to: string): string {
+  const { sql } = context;
+  const script = columnPrivilegesScript(
+    context,
+    'original.attacl',
+    'attrelid::regclass',
+    'heir.attname',
+    'heir.attacl',
+  );
+  return liveBlock(context, [
+    sql`DECLARE`,
+    '  lockstep_sql text;',
+    sql`BEGIN`,
+    sql`  SELECT concat(`,
+    ...indented(2, script),
+    sql`  ) INTO lockstep_sql FROM pg_attribute AS original JOIN pg_attribute AS heir USING (attrelid)`,
+    sql`  WHERE attrelid = ${regclassOf(context, table)} AND original.attname = ${quoteLiteral(from)} AND heir.attname = ${quoteLiteral(to)};`,
+    sql`  EXECUTE lockstep_sql;`,
+    sql`END`,
+  ]);
 }

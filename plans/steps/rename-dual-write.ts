@@ -16,13 +16,16 @@ import {
   buildsOf,
   checkNewColumn,
   collationOf,
-  copyGrants,
   copyIndexes,
   obstacleToCopy,
   requireColumn,
   type TypedColumn,
 } from './column-copy';
 import { mentionsName } from '../mentions';
+import { requireEqualCopy } from './all-rows';
+import { HANDED_OVER, handOverColumns } from './column-hand-over';
+import { runLeftScripts } from './live';
+import { copyColumnPrivileges } from './privileges';
 import { syncTrigger } from './sync-trigger';
 
 /** For the others, equal values can differ (1.0 and 1.00) or there is no equality at all (json). */
@@ -108,7 +111,11 @@ function syncLines(
   ];
 }
 
-function checklist(context: PlanContext, { table, from, to, mentions }: ColumnRename): string {
+const differingRows = ({ sql, qualified, name }: PlanContext, { table, from, to }: ColumnRename) =>
+  sql`${qualified(table)} WHERE ${name(from)}::text IS DISTINCT FROM ${name(to)}::text`;
+
+function checklist(context: PlanContext, rename: ColumnRename): string {
+  const { table, from, to, mentions } = rename;
   const [oldName, newName] = [code(from), code(to)];
   return formatChecklist({
     title: `Rename ${code(`${labelOf(table)}.${from}`)} to ${newName}`,
@@ -118,12 +125,7 @@ function checklist(context: PlanContext, { table, from, to, mentions }: ColumnRe
       `Deploy code that uses only ${newName}, and wait until no older code runs anywhere.`,
       `Run "Lockstep: Promote Next Step" (or \`lockstep promote\`) and deploy that migration. It drops the stand-in and renames ${oldName} itself.`,
     ],
-    verify: [
-      [
-        'This must count no rows:',
-        context.sql`SELECT count(*) FROM ${context.qualified(table)} WHERE ${context.name(from)}::text IS DISTINCT FROM ${context.name(to)}::text`,
-      ],
-    ],
+    verify: [['This must count no rows:', context.sql`SELECT count(*) FROM ${differingRows(context, rename)}`]],
     rollback: [
       `Before the last step: deploy the old code, then run the down migrations. ${oldName} has every write.`,
       `After it: its down migration brings back ${oldName} with the stand-in beside it, and rewrites the table under a lock to do so.`,
@@ -177,7 +179,7 @@ export function renameByDualWrite(context: PlanContext, rename: ColumnRename): P
   const comment = 'Always NULL. It tells the trigger that a write left the column out.';
   const setUp = [
     ...(flagging ? [brief(alter(table, sql`ALTER COLUMN ${newName} ${flagging}`), { comment })] : []),
-    ...copyGrants(context, table, from, to),
+    brief(copyColumnPrivileges(context, table, from, to)),
     ...trigger.create,
   ];
   // A change of type fills the stand-in again without firing a trigger.
@@ -186,7 +188,17 @@ export function renameByDualWrite(context: PlanContext, rename: ColumnRename): P
     sql`ALTER COLUMN ${newName} TYPE ${type}${collationOf(context, column.collation)} USING ${oldName}`,
   );
   const restore = [add.sql, refill, ...setUp.map((step) => step.sql), ...copies.map(({ plain }) => plain)];
+  const lastLabel = `cut over ${table.name} ${from} to ${to}`;
+  const handOver = {
+    triggers: [trigger],
+    known: copies.map(({ name }) => ({ name })),
+    columns: [{ table, column: to, heir: { table, column: from } }],
+    heirsKeepSettings: true,
+  };
+  const remedy = `They were written while the trigger was off. Put the right value into ${from} or ${to}, and run this migration again.`;
   const contract = [
+    requireEqualCopy(context, [{ tables: [table], rows: differingRows(context, rename), remedy }], lastLabel),
+    handOverColumns(context, handOver, lastLabel),
     ...trigger.drop,
     ...copies.map(({ name }) => brief(sql`DROP INDEX IF EXISTS ${indexIn(context, table, name)}`)),
     brief(alter(table, sql`DROP COLUMN ${newName}`), {
@@ -198,7 +210,8 @@ export function renameByDualWrite(context: PlanContext, rename: ColumnRename): P
       accepts: ['rename-column'],
       undo: alter(table, sql`RENAME COLUMN ${newName} TO ${oldName}`),
     }),
-  ];
+    brief(runLeftScripts(context, [HANDED_OVER])),
+  ].map((step) => ({ ...step, label: lastLabel }));
   const pending = sql`${newName} IS NULL AND ${oldName} IS DISTINCT FROM NULL`;
   return {
     steps: [
@@ -206,11 +219,7 @@ export function renameByDualWrite(context: PlanContext, rename: ColumnRename): P
       ...setUp,
       backfill(context, { catalog, table, values: new Map([[to, oldName]]), pending }),
       ...buildsOf(copies),
-      ...waitingFor(
-        `No running code uses ${labelOf(table)}.${from}.`,
-        `rename ${table.name} ${from} to ${to}`,
-        contract,
-      ),
+      ...waitingFor(`No running code uses ${labelOf(table)}.${from}.`, lastLabel, contract),
     ],
     checklist: { name: `rename ${table.name} ${from} to ${to}`, text: checklist(context, rename) },
   };

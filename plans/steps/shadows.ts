@@ -3,9 +3,9 @@ import type { Node } from '@pgsql/types';
 import type { ColumnType } from '../../engine/changes/change';
 import { UserError } from '../../engine/errors';
 import type { Catalog } from '../../engine/schema/catalog';
-import { dependentsOfColumn, dependentsOfIndex, describeDependent } from '../../engine/schema/dependents';
+import { dependentsOf, dependentsOfIndex, describeDependent, type Dependent } from '../../engine/schema/dependents';
 import { labelOf, named, type Column, type Constraint, type Relation } from '../../engine/schema/model';
-import { foreignKeysTo } from '../../engine/schema/relationships';
+import { foreignKeysTo, type ForeignKey } from '../../engine/schema/relationships';
 import { castBetween, familyOfType, isConstrainedDomain, typeOfDefault } from '../../engine/schema/types';
 import { columnOf, descendants } from '../../engine/sql/ast';
 import { chooseName } from '../../engine/sql/identifiers';
@@ -35,9 +35,11 @@ export interface Retyping {
   readonly columns: readonly RetypedColumn[];
   /** Nothing but the types differs between the two. */
   readonly isTypeAlone: boolean;
-  /** A serial column's sequence gets the new type too, which ALTER COLUMN does not do. */
-  readonly widensSequences?: boolean;
+  /** It stands in for no ALTER COLUMN, so it may do more: widen a serial's sequence, and make views and policies again. */
+  readonly isGenerated?: boolean;
   readonly settings?: readonly string[];
+  /** The last steps before the swap. */
+  readonly comparison?: readonly Step[];
   /** Create the types that replace others. */
   readonly newTypes?: readonly Step[];
   /** Retire the old types and rename the new ones, in the swap. */
@@ -97,23 +99,43 @@ export function shadowsFor(context: PlanContext, retyping: Retyping): Shadow[] {
   });
 }
 
-function dependentObstacle({ before, after }: Retyping, { table, old: { name } }: Shadow): string | undefined {
+/** The views, policies and the like that history shows on a column, and the views on those. */
+export function recreatedFor(catalog: Catalog, table: Relation, column: string): Dependent[] {
+  const drop = {
+    kind: 'drop-column',
+    table,
+    column,
+    cascade: true,
+    ifExists: false,
+    span: { start: 0, end: 0 },
+  } as const;
+  const mentioning = catalog
+    .relations()
+    .flatMap((owner) =>
+      owner.attachments
+        .filter(
+          ({ mentions }) => mentions?.includes(column) && (owner.id === table.id || mentions.includes(table.name)),
+        )
+        .map(({ kind, name }): Dependent => ({ kind, table: owner, name })),
+    );
+  return [...dependentsOf(catalog, drop).filter(({ kind }) => kind !== 'constraint'), ...mentioning];
+}
+
+const canBeMadeAgain = ({ kind, table }: Dependent) =>
+  kind === 'relation' ? table.kind === 'view' : kind !== 'column';
+
+function dependentObstacle(
+  { before, after, isGenerated }: Retyping,
+  { table, old: { name } }: Shadow,
+): string | undefined {
   const final = after.relation(table.id) ?? table;
   const leaning = table.indexes
     .filter(({ columns, keys }) => columns.includes(name) && !keys.includes(name))
     .flatMap((index) => dependentsOfIndex(before, table, index));
-  const user = [...dependentsOfColumn(before, table, name).filter(({ kind }) => kind !== 'constraint'), ...leaning][0];
+  const inTheWay = recreatedFor(before, table, name).filter((dependent) => !isGenerated || !canBeMadeAgain(dependent));
+  const [user] = [...inTheWay, ...leaning];
   if (user)
-    return `${describeDependent(user)} uses it. Drop that in the same migration, and create it again afterwards`;
-  const mentioning = before
-    .relations()
-    .flatMap(({ id, attachments }) =>
-      attachments.filter(
-        ({ mentions }) => mentions?.includes(name) && (id === table.id || mentions.includes(table.name)),
-      ),
-    )[0];
-  if (mentioning)
-    return `${mentioning.kind} \`${mentioning.name}\` uses it. Drop that in the same migration, and create it again afterwards`;
+    return `${describeDependent(user)} uses it. Drop that ${isGenerated ? 'first' : 'in the same migration'}, and create it again afterwards`;
   const publication = table.publications?.find(({ columns }) => columns.includes(name));
   if (publication) return `publication \`${publication.name}\` lists it. Take it out of that first`;
   const stubborn = final.constraints.find(
@@ -128,7 +150,8 @@ function dependentObstacle({ before, after }: Retyping, { table, old: { name } }
   return isPartitioned ? 'it is in, or referred to by, a partitioned table. Use "Move Data to a New Table"' : undefined;
 }
 
-function conversionObstacle(context: PlanContext, { before, after }: Retyping, shadow: Shadow): string | undefined {
+function conversionObstacle(context: PlanContext, retyping: Retyping, shadow: Shadow): string | undefined {
+  const { before, after, isGenerated } = retyping;
   const { table, old, final, type, typeSql, using } = shadow;
   const isCastable = !['explicit', 'none'].includes(castBetween(after, old.type, type));
   if (isConstrainedDomain(after, type))
@@ -147,6 +170,9 @@ function conversionObstacle(context: PlanContext, { before, after }: Retyping, s
     descendants(tree, 'ColumnRef').filter((ColumnRef) => columnOf({ ColumnRef }) === old.name).length >
     descendants(tree, 'NullTest').filter(({ arg }) => columnOf(arg) === old.name).length;
   const later = after.relation(table.id) ?? table;
+  const [key] = mismatchedKeys(after, later, old.name);
+  if (key)
+    return `foreign key \`${key.constraint.name}\` could not compare it with the other end. Change the key that is referred to, which takes the referring columns along`;
   const stuck =
     later.constraints.find(
       (constraint) => table.constraints.includes(constraint) && computesWith(constraint.expression?.node),
@@ -155,11 +181,30 @@ function conversionObstacle(context: PlanContext, { before, after }: Retyping, s
       (index) =>
         table.indexes.includes(index) &&
         (computesWith(index.computed) ||
-          (index.keys.includes(old.name) && (index.method !== 'btree' || /_ops\b/i.test(index.definition)))),
+          (index.keys.includes(old.name) &&
+            (/^(?:json|xml)$/.test(type.name) || index.method !== 'btree' || /_ops\b/i.test(index.definition)))),
     );
   return (
     stuck &&
-    `\`${stuck.name}\` was written for the old type. Drop it in the same migration, and create it again afterwards`
+    `\`${stuck.name}\` was written for the old type. Drop it ${isGenerated ? 'first' : 'in the same migration'}, and create it again afterwards`
+  );
+}
+
+/** The foreign keys at either end of a column whose two sides are of types that do not compare. */
+function mismatchedKeys(catalog: Catalog, table: Relation, column: string): ForeignKey[] {
+  const outgoing = table.constraints
+    .filter(({ columns }) => columns.includes(column))
+    .map((constraint) => ({ table, constraint }));
+  const familyAt = (owner: Relation | undefined, name = '') => {
+    const { type } = named(owner?.columns ?? [], name) ?? {};
+    return type && familyOfType(catalog, type);
+  };
+  return [...outgoing, ...foreignKeysTo(catalog, table, column)].filter(
+    ({ table: child, constraint: { columns, references } }) =>
+      references?.columns.some((name, position) => {
+        const [own, far] = [familyAt(child, columns[position]), familyAt(catalog.relation(references.table), name)];
+        return own !== undefined && far !== undefined && own !== far;
+      }),
   );
 }
 

@@ -1,12 +1,14 @@
 // A view that answers to a name which the table no longer has, or has not yet.
 import { UserError } from '../../engine/errors';
 import { labelOf, type Relation } from '../../engine/schema/model';
-import type { QualifiedName } from '../../engine/sql/identifiers';
 import type { PlanContext } from '../context';
 import type { Step } from '../plan';
-import { copyAllGrants } from './privileges';
+import { requireNoRowSecurity } from './all-rows';
+import type { Name } from './live';
+import { copyColumnPrivileges, copyPrivileges } from './privileges';
 
-type Name = Required<QualifiedName>;
+const BYPASSED =
+  'The table has row security, which a view would bypass before PostgreSQL 15. Upgrade and generate this again, or keep the name.';
 
 export function standIn(
   context: PlanContext,
@@ -22,22 +24,20 @@ export function standIn(
     throw new UserError(`Before PostgreSQL 15 a view would bypass the row security of \`${labelOf(table)}\`.`);
   const options = version >= 15 ? sql` WITH (security_invoker = true)` : '';
   const extra = alias ? sql`, ${context.name(alias.from)} AS ${context.name(alias.to)}` : '';
+  const brief = (statement: string, more?: Partial<Step>): Step => ({ kind: 'brief', label, sql: statement, ...more });
   return [
-    {
-      kind: 'brief',
-      label,
-      sql: sql`CREATE VIEW ${context.qualified(view)}${options} AS SELECT *${extra} FROM ${context.qualified(base)}`,
+    ...(version < 15 ? [brief(requireNoRowSecurity(context, base, BYPASSED))] : []),
+    brief(sql`CREATE VIEW ${context.qualified(view)}${options} AS SELECT *${extra} FROM ${context.qualified(base)}`, {
       undo: sql`DROP VIEW ${context.qualified(view)}`,
-    },
-    {
-      kind: 'brief',
-      label,
-      sql: copyAllGrants(context, base, view, alias),
-      comment: "A view has none of its table's grants.",
-    },
+    }),
+    brief(copyPrivileges(context, base, view), {
+      comment: "The view gets its table's owner and privileges, and no others.",
+    }),
+    ...(alias ? [brief(copyColumnPrivileges(context, view, alias.from, alias.to))] : []),
   ];
 }
 
+/** RENAME TO, or SET SCHEMA if the name stays. */
 export function moveSql(context: PlanContext, from: Name, to: Name): string {
   const { sql } = context;
   return sql`ALTER TABLE ${context.qualified(from)} ${from.name === to.name ? sql`SET SCHEMA ${context.name(to.schema)}` : sql`RENAME TO ${context.name(to.name)}`}`;

@@ -1,16 +1,19 @@
 // The one transaction in which shadow columns take over, with everything that hung on the old ones.
-import { labelOf, named, type Properties, type Relation } from '../../engine/schema/model';
+import { named, type Properties, type Relation } from '../../engine/schema/model';
 import { foreignKeysTo, referencedBy, sequencesOwnedBy } from '../../engine/schema/relationships';
-import { castBetween, isIntegerType, typeToSql } from '../../engine/schema/types';
-import { columnOf, withoutCasts } from '../../engine/sql/ast';
-import { dollarQuote, quoteLiteral } from '../../engine/sql/identifiers';
-import { body, type PlanContext } from '../context';
+import { isIntegerType } from '../../engine/schema/types';
+import { quoteLiteral } from '../../engine/sql/identifiers';
+import type { PlanContext } from '../context';
 import { WEIGHTS, type Step } from '../plan';
-import { collationOf, type IndexCopy } from './column-copy';
-import { dropConstraint } from './constraint';
+import type { IndexCopy } from './column-copy';
+import { HANDED_OVER, handOverColumns, type HandOver, type Succession } from './column-hand-over';
+import { constraintComment, dropConstraint } from './constraint';
 import { indexIn } from './index-build';
+import { runLeftScripts } from './live';
 import { lockTogether } from './lock-together';
+import { SET_ASIDE, setAside } from './set-aside';
 import type { Copies, Retyping, Shadow } from './shadows';
+import { wayBack } from './swap-back';
 import type { SyncTrigger } from './sync-trigger';
 import { adoptIndex } from './unique';
 
@@ -23,19 +26,23 @@ export interface Prepared {
   readonly restore: readonly string[];
 }
 
+export function swapLabel(shadows: readonly Shadow[]): string {
+  const [{ table }] = shadows as [Shadow];
+  const own = shadows.filter((shadow) => shadow.table.id === table.id);
+  return `swap ${table.name} ${own.map(({ old }) => old.name).join(' ')}`;
+}
+
 export function swapSteps(
   context: PlanContext,
   retyping: Retyping,
   { shadows, copies, triggers, proofs, restore }: Prepared,
 ): Step[] {
   const { sql, alter } = context;
-  const { before, after, typeSwaps = [] } = retyping;
-  const label = `swap ${shadows[0]?.table.name ?? ''} ${shadows.map(({ old }) => old.name).join(' ')}`;
+  const { before, after, isGenerated, typeSwaps = [] } = retyping;
+  const label = swapLabel(shadows);
   const step = (statement: string, more?: Partial<Step>): Step => ({
     kind: 'brief',
     label,
-    weight: WEIGHTS.destroys,
-    isOnce: true,
     sql: statement,
     ...more,
   });
@@ -57,15 +64,24 @@ export function swapSteps(
   const onColumn = ({ table, old }: Shadow, clause: string) =>
     alter(table, sql`ALTER COLUMN ${context.name(old.name)} ${clause}`);
 
+  const heirs = shadows.map(({ table, old, name }) => ({ table, column: old.name, heir: name }));
+  const handOver = {
+    triggers,
+    proofs,
+    known: accountedFor(retyping, shadows, copies, proofs),
+    columns: shadows.map(succession),
+  };
+
   const [first, ...others] = triggers.flatMap(({ drop }) => drop).map((drop) => step(drop.sql));
   const opening = first && {
     ...first,
-    undo: wayBack(context, retyping, shadows),
+    undo: wayBack(context, retyping, shadows, locked),
     restore: restore.join(';\n'),
     takesDown: true,
   };
   return [
-    ...lockTogether(context, locked, label),
+    ...(isGenerated ? [setAside(context, { of: heirs, locked }, label)] : lockTogether(context, locked, label)),
+    handOverColumns(context, handOver, label),
     ...(opening ? [opening] : []),
     ...others,
     ...[...incoming].map(([constraint, table]) => step(dropConstraint(context, table, constraint.name))),
@@ -94,11 +110,46 @@ export function swapSteps(
         ...carried(shadow.final.properties).map((clause) => onColumn(shadow, clause)),
         ...columnComment(context, shadow),
       ]),
+      runLeftScripts(context, isGenerated ? [HANDED_OVER, SET_ASIDE] : [HANDED_OVER]),
+      ...sources.flatMap(({ last = [] }) => last),
     ].map((statement) => step(statement)),
-  ];
+  ].map((own) => ({ ...own, weight: WEIGHTS.destroys, isOnce: true, isOfSwap: true }));
 }
 
-/** A change of type resets these two, and an identity's options are beyond what history tells. */
+const succession = ({ table, old, final, name }: Shadow): Succession => ({
+  table,
+  column: old.name,
+  heir: { table, column: name },
+  isRequired: old.notNull || final.notNull,
+  keepsDefault: old.default === final.default && !final.identity,
+  isIdentity: old.identity !== undefined && final.identity !== undefined,
+});
+
+/** All that history shows on the old columns. What the migration leaves as it is has to be like its copy. */
+function accountedFor(
+  { before }: Retyping,
+  shadows: readonly Shadow[],
+  copies: Copies,
+  proofs: Prepared['proofs'],
+): HandOver['known'] {
+  const parts = shadows.flatMap(({ table, old }) => [
+    ...[...table.indexes, ...table.constraints].filter(({ columns }) => columns.includes(old.name)),
+    ...foreignKeysTo(before, table, old.name).map(({ constraint }) => constraint),
+    ...sequencesOwnedBy(before, table, old.name),
+  ]);
+  const copied = [
+    ...copies.indexes.map(({ original, name }) => ({ original, name })),
+    ...copies.constraints.map(({ constraint, name }) => ({ original: constraint, name })),
+  ];
+  const copyOf = (name: string) => {
+    const own = copied.filter(({ original }) => original.name === name);
+    return own.length === 1 && parts.some((part) => part === own[0]?.original) ? own[0]?.name : undefined;
+  };
+  const names = new Set([...parts, ...proofs, ...copied].map(({ name }) => name));
+  return [...names].map((name) => ({ name, copy: copyOf(name) }));
+}
+
+/** A change of type resets the first two, and an identity's options are read from the server. */
 const carried = (properties: Properties = {}) =>
   Object.entries(properties).flatMap(([key, value]) =>
     /^(?:storage|compression|identity options)$/.test(key) ? [] : (value ?? []),
@@ -107,17 +158,6 @@ const carried = (properties: Properties = {}) =>
 function columnComment({ sql, qualified, name }: PlanContext, { table, final }: Shadow): string[] {
   if (final.comment === undefined) return [];
   return [sql`COMMENT ON COLUMN ${qualified(table)}.${name(final.name)} IS ${quoteLiteral(final.comment)}`];
-}
-
-function constraintComment(
-  context: PlanContext,
-  table: Relation,
-  { name, properties }: Relation['constraints'][number],
-): string[] {
-  if (properties?.comment === undefined) return [];
-  return [
-    context.sql`COMMENT ON CONSTRAINT ${context.name(name)} ON ${context.qualified(table)} IS ${quoteLiteral(properties.comment)}`,
-  ];
 }
 
 function takeOverIndex(context: PlanContext, table: Relation, { original, name: copy }: IndexCopy): string[] {
@@ -140,10 +180,10 @@ function takeOverIndex(context: PlanContext, table: Relation, { original, name: 
 /** Hands the default, the sequence or the identity over. `after` runs once the shadow has the column's name. */
 function valueSource(
   context: PlanContext,
-  { before, widensSequences }: Retyping,
+  { before, isGenerated }: Retyping,
   shadow: Shadow,
   position: number,
-): { before: string[]; after: string[] } {
+): { before: string[]; after: string[]; last?: string[] } {
   const { sql, alter } = context;
   const { table, old, final, type, typeSql } = shadow;
   const name = context.name(old.name);
@@ -155,54 +195,15 @@ function valueSource(
     const identity = sql`ADD GENERATED ${context.style.keywords(final.identity)} AS IDENTITY (SEQUENCE NAME ${sequence})`;
     return {
       before: [sql`SELECT set_config(${setting}, nextval(${quoteLiteral(sequence)})::text, true)`],
-      after: [
-        alter(table, sql`ALTER COLUMN ${name} ${identity}`),
-        sql`SELECT setval(${quoteLiteral(sequence)}, current_setting(${setting})::bigint, false)`,
-      ],
+      after: [alter(table, sql`ALTER COLUMN ${name} ${identity}`)],
+      last: [sql`SELECT setval(${quoteLiteral(sequence)}, current_setting(${setting})::bigint, false)`],
     };
   }
-  const widening = widensSequences && isIntegerType(type) && context.version >= 10 ? sql` AS ${typeSql}` : '';
+  const widening = isGenerated && isIntegerType(type) && context.version >= 10 ? sql` AS ${typeSql}` : '';
   return {
     before: sequence
       ? [sql`ALTER SEQUENCE ${sequence}${widening} OWNED BY ${context.qualified(table)}.${context.name(shadow.name)}`]
       : [],
     after: final.default ? [alter(table, sql`ALTER COLUMN ${name} SET DEFAULT ${final.default.text}`)] : [],
   };
-}
-
-/** For where the user's down does not say. A cast is undone by a cast, and anything else is not guessed. */
-function wayBack(
-  context: PlanContext,
-  { before, after, isTypeAlone, widensSequences }: Retyping,
-  shadows: readonly Shadow[],
-): string {
-  const { sql, alter } = context;
-  const computed = shadows.find(({ expressions, old }) =>
-    expressions.some((node) => columnOf(withoutCasts(node)) !== old.name),
-  );
-  const unknown = computed ?? (isTypeAlone ? undefined : shadows[0]);
-  if (unknown) {
-    const message = `Write how ${labelOf(unknown.table)}.${unknown.old.name} goes back to its old type, in place of this block.`;
-    return sql`DO ${dollarQuote(body([sql`BEGIN`, sql`  RAISE EXCEPTION USING MESSAGE = ${quoteLiteral(message)};`, sql`END`]))}`;
-  }
-  const statements = shadows.flatMap(({ table, old, type }) => {
-    const [name, oldType] = [context.name(old.name), typeToSql(before, old.type)];
-    const cast = castBetween(after, type, old.type);
-    const using =
-      { automatic: '', none: sql` USING ${name}::text::${oldType}` }[cast as string] ?? sql` USING ${name}::${oldType}`;
-    const convert = sql`ALTER COLUMN ${name} TYPE ${oldType}${collationOf(context, old.collation)}${using}`;
-    const clauses =
-      using && old.default
-        ? [sql`ALTER COLUMN ${name} DROP DEFAULT`, convert, sql`ALTER COLUMN ${name} SET DEFAULT ${old.default.text}`]
-        : [convert];
-    const [sequence] =
-      widensSequences && !old.identity && context.version >= 10 ? sequencesOwnedBy(before, table, old.name) : [];
-    return [
-      alter(table, clauses.join(', ')),
-      ...(sequence?.sequenceType
-        ? [sql`ALTER SEQUENCE ${context.qualified(sequence)} AS ${sequence.sequenceType}`]
-        : []),
-    ];
-  });
-  return statements.join(';\n');
 }

@@ -6,6 +6,8 @@ import { lockParentFirst } from './parent-first';
 import type { Step } from '../plan';
 
 export interface SyncTrigger {
+  readonly table: Relation;
+  readonly name: string;
   readonly create: readonly Step[];
   readonly drop: readonly Step[];
 }
@@ -22,28 +24,27 @@ export interface SyncSpec {
   readonly runsAsOwner?: boolean;
   /** Settings that the function keeps as they are when it is created. */
   readonly pinned?: readonly string[];
-  /** It also fires for a backfill that has switched the table's own triggers off. */
-  readonly firesAlways?: boolean;
-  /** Undoing its removal can bring it back, as what it writes to will be there again. */
-  readonly isRestorable?: boolean;
 }
 
-/** A row trigger with its function. It fires after the table's own triggers, which go in name order. */
+/**
+ * A row trigger with its function. It fires after the table's own triggers, which go in name order, and also for
+ * a session that has switched those off.
+ */
 export function syncTrigger(
   context: PlanContext,
   catalog: Catalog,
-  { table, words, label, events, lines, runsAsOwner, isRestorable, pinned = [], firesAlways }: SyncSpec,
+  { table, words, label, events, lines, runsAsOwner, pinned = [] }: SyncSpec,
 ): SyncTrigger {
   const { sql } = context;
   const name = context.freshName(catalog, table, words, 'sync');
   const routine = `${context.qualified({ schema: table.schema, name })}()`;
-  const trigger = context.name(
+  const triggerName =
     `zz_${name}` === truncateName(`zz_${name}`)
       ? `zz_${name}`
-      : `zz_${truncateName(name, 30)}${Array.from(name).slice(-7).join('')}`,
-  );
+      : `zz_${truncateName(name, 30)}${Array.from(name).slice(-7).join('')}`;
+  const trigger = context.name(triggerName);
   const on = context.qualified(table);
-  const rights = runsAsOwner ? sql` SECURITY DEFINER SET search_path FROM CURRENT` : '';
+  const rights = runsAsOwner ? sql` SECURITY DEFINER SET search_path FROM CURRENT SET row_security = off` : '';
   const pins = pinned.map((setting) => sql` SET ${setting} FROM CURRENT`).join('');
   const always: Step = { kind: 'brief', label, sql: context.alter(table, sql`ENABLE ALWAYS TRIGGER ${trigger}`) };
   const createTrigger = sql`CREATE TRIGGER ${trigger} ${events} ON ${on} FOR EACH ROW EXECUTE ${context.version >= 11 ? sql`FUNCTION` : sql`PROCEDURE`} ${routine}`;
@@ -54,14 +55,16 @@ export function syncTrigger(
   const dropRoutine = sql`DROP FUNCTION IF EXISTS ${routine}`;
   const createRoutine = sql`CREATE OR REPLACE FUNCTION ${routine} RETURNS trigger LANGUAGE plpgsql${rights}${pins} AS ${dollarQuote(body(lines))}`;
   return {
+    table,
+    name: triggerName,
     create: [
       { kind: 'brief', label, sql: createRoutine, undo: dropRoutine },
       { kind: 'brief', label, sql: createTrigger, repeatable: `${plainDrop};\n${createTrigger}`, undo: dropTrigger },
-      ...(firesAlways ? [always] : []),
+      always,
     ],
     drop: [
-      { kind: 'brief', label, sql: dropTrigger, undo: isRestorable ? createTrigger : undefined, accepts },
-      { kind: 'brief', label, sql: dropRoutine, undo: isRestorable ? createRoutine : undefined },
+      { kind: 'brief', label, sql: dropTrigger, accepts },
+      { kind: 'brief', label, sql: dropRoutine },
     ],
   };
 }

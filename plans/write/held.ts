@@ -91,6 +91,14 @@ export function holdSteps(
   ];
 }
 
+/** The held steps among the changes, in the order they are to be promoted. */
+export const heldTexts = (history: History, changes: readonly FileChange[]): string[] =>
+  changes.flatMap((change) =>
+    change.kind === 'create' && path.dirname(change.path) === holdingFolder(history) && change.path.endsWith('.sql')
+      ? [change.text]
+      : [],
+  );
+
 /** A statement that the user added, without a marker, counts as brief. */
 export function readHeld(file: string, text: string): (Step & { readonly comments: string[] })[] {
   const format = Number(/^-- lockstep-held: *(\d+)/.exec(text)?.[1]);

@@ -35,7 +35,9 @@ describe.each(MAJORS)('PostgreSQL %i', (major) => {
       await run.migrate(traffic);
       expect(await traffic.stop()).toEqual([]);
       expect(await lostWrites(run.database, ledger, 'SELECT id::int, handle FROM users')).toEqual([]);
-      await run.expectSchemaOf('ALTER TABLE users ALTER id TYPE bigint');
+      await run.expectSchemaOf(
+        'ALTER TABLE users ALTER id TYPE bigint, ALTER boss TYPE bigint; ALTER TABLE posts ALTER user_id TYPE bigint',
+      );
       await run.database.query("SELECT setval(pg_get_serial_sequence('users', 'id'), 2147483647)");
       expect(await run.database.value('INSERT INTO users DEFAULT VALUES RETURNING id')).toBe('2147483648');
     });

@@ -25,7 +25,7 @@ const MOVES = {
     data: `${DATA} INSERT INTO posts SELECT id FROM users;`,
     newCode: writing('people', 'handle'),
     home: 'people',
-    plain: 'ALTER TABLE users RENAME TO people; ALTER INDEX users_pkey RENAME TO people_pkey',
+    plain: 'ALTER TABLE users RENAME TO people',
   },
   'into a partitioned table that takes the name': {
     schema: USERS + PARTITIONED,
@@ -33,14 +33,14 @@ const MOVES = {
     newCode: { ...writing('users', 'handle'), update: 'UPDATE users SET handle = $2, day = 1 - day WHERE id = $1' },
     home: 'users',
     plain: `ALTER TABLE people ALTER id SET DEFAULT nextval('users_id_seq'); ALTER SEQUENCE users_id_seq OWNED BY people.id; DROP TABLE users;
-      ALTER TABLE people RENAME TO users; GRANT SELECT, INSERT, UPDATE, DELETE ON users TO app`,
+      ALTER TABLE people RENAME TO users; ALTER INDEX people_pkey RENAME TO users_pkey; GRANT SELECT, INSERT, UPDATE, DELETE ON users TO app`,
   },
   'some columns': {
     schema: USERS,
     answers: { columns: 'handle' },
     newCode: extracted,
     home: 'people',
-    plain: `CREATE TABLE people (id bigint PRIMARY KEY REFERENCES users ON UPDATE CASCADE ON DELETE CASCADE, handle text NOT NULL CHECK (handle <> ''));
+    plain: `CREATE TABLE people (id bigint PRIMARY KEY REFERENCES users ON UPDATE CASCADE ON DELETE CASCADE, handle text NOT NULL CONSTRAINT users_handle_check CHECK (handle <> ''));
       GRANT SELECT, INSERT, UPDATE, DELETE ON people TO app; ALTER TABLE users DROP handle`,
   },
 };
