@@ -27,6 +27,8 @@ export interface Step {
   /** Runs in or out of a transaction. */
   readonly undo?: string;
   readonly undoConcurrently?: string;
+  /** It takes locks that the undoing of its migration needs too, and so it also opens that. */
+  readonly opensDown?: boolean;
   /** Follows the undo, to bring back what earlier migrations of the plan had made and this step used up. */
   readonly restore?: string;
   /** The user's name for the index that it builds under another. */

@@ -17,7 +17,7 @@ import { runLeftScripts, type Name } from '../steps/live';
 import { SET_ASIDE, setAside } from '../steps/set-aside';
 import { moveSql, standIn } from '../steps/stand-in';
 import type { SyncTrigger } from '../steps/sync-trigger';
-import { handOverTable } from '../steps/table-hand-over';
+import { handOverTable, PARKED } from '../steps/table-hand-over';
 import { decline, type TableMove } from './table-copy';
 
 export interface Cutover extends TableMove {
@@ -91,7 +91,6 @@ export function cutoverSteps(context: PlanContext, cutover: Cutover): Step[] {
 
 function wayBack(context: PlanContext, cutover: Cutover): string {
   const { catalog, source, target, existing, live, retired, keys, forward, backward } = cutover;
-  const beside = { schema: source.schema, name: target.name };
   const model = existing ?? source;
   const own = existing ? [...existing.attachments, ...(existing.publications ?? [])].map(({ name }) => name) : [];
   const handOver = {
@@ -103,20 +102,22 @@ function wayBack(context: PlanContext, cutover: Cutover): string {
     isReplica: !existing,
     trigger: backward.name,
   };
+  // The definitions that are set aside have the live name, so the old table answers to that until they are back.
+  const parked = { schema: source.schema, name: PARKED };
   return [
-    ...(isRenamed(cutover) ? [context.sql`DROP VIEW ${context.qualified(source)}`] : []),
+    setAside(context, { of: [{ table: live }], locked: [live, retired, ...farEnds(cutover)], staying: own }, '').sql,
     ...moves(context, live, source),
-    setAside(context, { of: [{ table: source }], locked: [source, retired, ...farEnds(cutover)], staying: own }, '')
-      .sql,
     ...keys.map(({ table, constraint }) => dropConstraint(context, table, constraint.name)),
     ...handOverSequences(context, cutover, source, retired),
     handOverTable(context, handOver),
     context.sql`DROP TRIGGER ${context.name(backward.name)} ON ${context.qualified(source)}`,
     ...backward.drop.slice(1).map(({ sql }) => sql),
-    ...moves(context, source, beside),
-    ...moves(context, beside, target),
-    ...moves(context, retired, source),
+    ...moves(context, source, parked),
+    ...moves(context, retired, live),
     runLeftScripts(context, [SET_ASIDE]),
+    ...(isRenamed(cutover) ? [context.sql`DROP VIEW ${context.qualified(source)}`] : []),
+    ...moves(context, live, source),
+    ...moves(context, parked, target),
     ...forward.create.map(({ sql }) => sql),
     ...keys.flatMap((key) => [
       addKeyAgain(context, catalog, key),

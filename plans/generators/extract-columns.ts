@@ -6,6 +6,7 @@ import { referencedBy, sequencesOwnedBy } from '../../engine/schema/relationship
 import { code, formatChecklist } from '../checklist';
 import type { PlanContext } from '../context';
 import { ADVICE_ON_KEYS, waitingFor, type Plan, type Step } from '../plan';
+import { positionalUser } from '../prove/same-end';
 import { requireAllRowsReachable, requireEqualCopy, requireNoRowSecurity } from '../steps/all-rows';
 import { requireColumn } from '../steps/column-copy';
 import { HANDED_OVER, handOverColumns } from '../steps/column-hand-over';
@@ -85,7 +86,7 @@ export function extractColumns(
 }
 
 function obstacle(extraction: Extraction): string | undefined {
-  const { source, key, moved } = extraction;
+  const { catalog, source, key, moved } = extraction;
   const { indexes, constraints } = partsOf(extraction);
   const stays = (column: string) => !key.includes(column) && !moved.some(({ name }) => name === column);
   const split = [...constraints, ...indexes].find(({ columns }) => columns.some(stays));
@@ -96,6 +97,8 @@ function obstacle(extraction: Extraction): string | undefined {
     return `\`${unproved.name}\` is NOT VALID, and the new table would refuse a row that breaks it. Validate it first`;
   const identity = indexes.find(({ properties }) => properties?.['replica identity']);
   if (identity) return `\`${identity.name}\` is its replica identity. Choose another first`;
+  const user = positionalUser(catalog, source, source);
+  if (user) return `${user} takes the columns by position, and some of them go. List the columns there first`;
   return moved.map((column) => columnObstacle(extraction, column)).find(Boolean);
 }
 

@@ -31,6 +31,7 @@ export function lockTogether(context: PlanContext, tables: readonly Name[], labe
       sql: liveBlock(context, lines),
       comment: 'Takes all locks or none, so that it cannot deadlock with the application.',
       accepts: ['lock-table'],
+      opensDown: true,
     },
   ];
 }

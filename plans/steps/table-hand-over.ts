@@ -17,8 +17,8 @@ import {
 } from './live';
 import { privilegesScript, withholdScript } from './privileges';
 
-/** A name to park an index or a sequence under, while two change places. */
-const PARKED = 'lockstep_parked';
+/** A name to park something under, while two change places. */
+export const PARKED = 'lockstep_parked';
 
 export interface TableHandOver {
   readonly from: Name;

@@ -63,7 +63,8 @@ export function downOf(items: readonly Scheduled[], lines: readonly Line[], { ru
 /** Each step undoes itself. */
 function ownDownOf(items: readonly Scheduled[], drafting: Drafting): Block[] {
   const lines = items.toReversed().flatMap(({ step }) => undoOf(step, undoesLoosely(items, drafting.runner)));
-  return downOf(items, lines, drafting);
+  const locks = items.flatMap(({ step: { sql, opensDown } }) => (opensDown && lines.length ? { sql } : []));
+  return downOf(items, [...locks, ...lines], drafting);
 }
 
 export function toDrafts<Item extends Scheduled>(

@@ -42,9 +42,9 @@ export function listHeld(history: History): HeldFile[] {
 
 function formatHeld(steps: readonly Step[]): string {
   const blocks = steps.map((step) => {
-    const { sql, comment, kind, label, undoConcurrently, accepts, isLockFree } = step;
+    const { sql, comment, kind, label, undoConcurrently, accepts, isLockFree, opensDown } = step;
     const undo = [step.undo, step.restore].filter(Boolean).join(';\n') || undefined;
-    const details = JSON.stringify({ kind, label, undo, undoConcurrently, accepts, isLockFree }).replace(
+    const details = JSON.stringify({ kind, label, undo, undoConcurrently, accepts, isLockFree, opensDown }).replace(
       /[\u2028\u2029]/g,
       (separator) => `\\u${separator.charCodeAt(0).toString(16)}`,
     );

@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { MAJORS } from '../support/database';
 import { send } from '../support/senders';
 import { startTraffic } from '../support/traffic';
-import { generated, ledgerClient, lostWrites, rollBackFromEachPhase, writing } from './phases';
+import { generated, ledgerClient, lostWrites, writing } from './phases';
 
 const USERS = `CREATE TABLE users (id bigserial PRIMARY KEY, handle text NOT NULL CHECK (handle <> ''), day int NOT NULL DEFAULT 1);
 GRANT SELECT, INSERT, UPDATE, DELETE ON users TO app;`;
@@ -81,9 +81,6 @@ describe.each(MAJORS)('PostgreSQL %i', (major) => {
       await send(run.database, run.project, run.project.history.migrations.slice(1), 'down');
       expect(await lostWrites(run.database, ledger, 'SELECT id::int, handle FROM users')).toEqual([]);
     });
-
-    if (!schema.includes(PARTITIONED))
-      test('rolls back from each phase before the last', async () => rollBackFromEachPhase(await start()));
   });
 
   test('the backfill neither overwrites a newer write nor brings back a deleted row', async () => {

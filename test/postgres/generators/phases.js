@@ -6,18 +6,22 @@ import { differences, SAME } from '../support/differences';
 import { send } from '../support/senders';
 import { schemaOf } from '../support/snapshot';
 import { watchForStalls } from '../support/watch';
+import { rolesFor } from './shop';
 
-/** Roles belong to the whole server, and other test files may be creating this one too. */
-const APP_ROLE = 'DO $$ BEGIN CREATE ROLE app; EXCEPTION WHEN duplicate_object OR unique_violation THEN NULL; END $$;';
+/** A project whose only migration is `schema`, with small batches. */
+export const projectWith = (major, schema) =>
+  new TestProject(
+    {
+      'migrations/001_base.up.sql': schema,
+      'migrations/001_base.down.sql': '',
+      'lockstep.config.json': '{ "steps": { "batchSize": 300, "batchPauseMs": 2 } }',
+    },
+    { pgVersion: major },
+  );
 
 export async function generated(major, schema, data, id, answers) {
-  const files = {
-    'migrations/001_base.up.sql': schema,
-    'migrations/001_base.down.sql': '',
-    'lockstep.config.json': '{ "steps": { "batchSize": 300, "batchPauseMs": 2 } }',
-  };
-  const project = new TestProject(files, { pgVersion: major }).generate(id, answers);
-  const database = await createDatabase(major, APP_ROLE);
+  const project = projectWith(major, schema).generate(id, answers);
+  const database = await createDatabase(major, rolesFor({ app: '' }));
   await database.query(schema + data);
   const original = await schemaOf(database);
   const stalls = await watchForStalls(database);

@@ -67,7 +67,7 @@ export async function send(database, project, migrations, direction = 'up') {
     for (const message of sender(read(file), read, file, direction)) {
       await database.query(message).catch(async (error) => {
         await database.query('ROLLBACK');
-        throw new Error(`${migration.name}: ${error.message}\n${message}`, { cause: error });
+        throw new Error(`${migration.name}: ${error.message}\n${message.slice(0, 1000)}`, { cause: error });
       });
     }
   }

@@ -1,0 +1,62 @@
+// What cannot work is declined before a file is written.
+import { expect, test } from 'vitest';
+import { HISTORY, TestProject } from '../support/project';
+
+const ITEMS = 'CREATE TABLE items (id integer PRIMARY KEY, code text, at timestamptz NOT NULL DEFAULT now());';
+const WIDEN = ['change-type', { table: 'items', column: 'id', type: 'bigint' }];
+const TO_NUMBER = ['change-type', { table: 'items', column: 'code', type: 'int', using: 'code::int' }];
+const RENAME = ['rename-column', { table: 'items', column: 'code', name: 'sku' }];
+const MOVE = ['move-table', { table: 'items', target: 'goods' }];
+const EXTRACT = ['move-table', { table: 'items', target: 'codes', columns: 'code' }];
+
+const POSITIONAL = `CREATE TABLE past (LIKE items);
+  CREATE FUNCTION keep() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN INSERT INTO past SELECT NEW.*; RETURN NULL; END $$;
+  CREATE TRIGGER keep AFTER INSERT ON items FOR EACH ROW EXECUTE FUNCTION keep();`;
+const UNPROVED = "ALTER TABLE items ADD CONSTRAINT filled CHECK (code <> '') NOT VALID;";
+const FORCED = 'ALTER TABLE items ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY;';
+
+const generate = (more, command) => new TestProject({ [HISTORY]: ITEMS + more }).generate(...command);
+
+test.each([
+  [POSITIONAL, WIDEN, /`keep` takes the columns of `items` by position/],
+  [POSITIONAL, RENAME, /`keep` takes the columns of `items` by position/],
+  [POSITIONAL, EXTRACT, /`keep` takes the columns .*by position/],
+  [UNPROVED, MOVE, /`filled` is NOT VALID/],
+  [UNPROVED, EXTRACT, /`filled` is NOT VALID/],
+  [
+    'ALTER TABLE items ADD CONSTRAINT short CHECK (length(code) < 9);',
+    TO_NUMBER,
+    /`short` was written for the old type/,
+  ],
+  ["CREATE INDEX fresh ON items (id) WHERE code = 'new';", TO_NUMBER, /`fresh` was written for the old type/],
+  ['CREATE PUBLICATION feed FOR TABLE items (id, code);', WIDEN, /publication `feed` lists it/],
+  ['CREATE PUBLICATION feed FOR TABLE items (id, code);', EXTRACT, /publication `feed` lists `code`/],
+  ['CREATE MATERIALIZED VIEW ids AS SELECT id FROM items;', WIDEN, /`ids` uses it/],
+  [
+    'CREATE TABLE stock (id int PRIMARY KEY, item int REFERENCES items);',
+    ['change-type', { table: 'items', column: 'id', type: 'text', references: 'keep' }],
+    /`stock_item_fkey` could not compare/,
+  ],
+  [
+    'CREATE TABLE goods (id int PRIMARY KEY, code text, at timestamptz NOT NULL);',
+    MOVE,
+    /`goods.at` lacks the default `now\(\)`/,
+  ],
+  [FORCED, EXTRACT, /row security would not guard/],
+])('after %s, %j is declined', (more, command, reason) => {
+  expect(() => generate(more, command)).toThrow(reason);
+});
+
+test.each([[WIDEN], [RENAME], [MOVE]])('%j says beforehand that forced row security needs BYPASSRLS', (command) => {
+  expect(generate(FORCED, command).caveats).toContainEqual(expect.stringContaining('BYPASSRLS'));
+  expect(generate('', command).caveats).not.toContainEqual(expect.stringContaining('BYPASSRLS'));
+});
+
+test.each([[WIDEN], [RENAME]])('%j says beforehand that an old row may break a NOT VALID check', (command) => {
+  expect(generate(UNPROVED, command).caveats).toContainEqual(expect.stringContaining('`filled` is NOT VALID'));
+});
+
+test('a referring column that cannot follow its key stays behind, with a caveat', () => {
+  const project = generate('CREATE TABLE tags (item int REFERENCES items);', WIDEN);
+  expect(project.caveats).toContainEqual(expect.stringMatching(/^`tags.item` keeps its type.*primary key/));
+});
