@@ -245,19 +245,18 @@ describe('copying rows cancels no query of the application', () => {
     CREATE TABLE items (id integer PRIMARY KEY, tenant int REFERENCES tenants ON DELETE CASCADE, size integer);
     CREATE INDEX ON items (tenant);`;
   const byHand = `INSERT INTO tenants SELECT generate_series(0, 999); INSERT INTO items SELECT n, n % 1000, n FROM generate_series(1, 3000) n;`;
-  // Each holds one row, and then wants one that lies before it in the same batch.
-  const transfer = (lane) => (client, turn) => {
-    const id = 300 * (turn % 10) + lane;
-    return client.query(
-      `UPDATE items SET size = size - 1 WHERE id = ${id + 200}; SELECT pg_sleep(0.02); UPDATE items SET size = size + 1 WHERE id = ${id}`,
-    );
-  };
   const removeParent = (client, turn) => client.query('DELETE FROM tenants WHERE id = $1', [10 * (turn % 100) + 9]);
 
   test.each(Object.entries(COPYING))('in %s', async (_, command) => {
     const run = await planned(command, { history, byHand });
-    const traffic = await startTraffic(run.database, [transfer(1), transfer(2), removeParent]);
-    await run.migrate(DESTRUCTIVE);
+    await run.migrate(/backfill|copy/);
+    const writer = await run.database.connect();
+    await writer.query('BEGIN; UPDATE items SET size = size - 1 WHERE id = 250');
+    const traffic = await startTraffic(run.database, [removeParent]);
+    const copying = run.migrate(DESTRUCTIVE);
+    // A batch that still waited would be past its one look for a deadlock, which leaves the writer as the victim.
+    await writer.query('SELECT pg_sleep(1.2); UPDATE items SET size = size + 1 WHERE id = 1; COMMIT');
+    await copying;
     expect(await traffic.stop()).toEqual([]);
     await run.migrate();
   });
