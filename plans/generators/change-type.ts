@@ -21,7 +21,7 @@ import { batchKey } from '../steps/batches';
 import { retype } from '../steps/change-type';
 import { collationOf, requireColumn } from '../steps/column-copy';
 import { rehearseSwap } from '../steps/set-aside';
-import { recreatedFor, shadowsFor, type RetypedColumn, type Retyping, type Shadow } from '../steps/shadows';
+import { shadowsFor, type RetypedColumn, type Retyping, type Shadow } from '../steps/shadows';
 import { swapLabel } from '../steps/swap';
 import { parseValue } from '../value';
 import { appendPlan } from './append';
@@ -198,11 +198,10 @@ function planFor(context: PlanContext, retyping: Retyping): Plan {
     context.alter(table, sql`ADD COLUMN ${context.name(old.name)} ${typeSql}${collationOf(context, collation)}`),
   ]);
   const dependents = { of: shadows.map(({ table, old }) => ({ table, column: old.name })), locked: tables };
-  const hasDependents = shadows.some(({ table, old }) => recreatedFor(retyping.before, table, old.name).length > 0);
   return {
     steps: [
       requireAllRowsReachable(context, tables, true, label),
-      ...(hasDependents ? [rehearseSwap(context, dependents, trial, label)] : []),
+      rehearseSwap(context, dependents, trial, label),
       ...steps,
     ],
     checklist: checklist(context, retyping, shadows),

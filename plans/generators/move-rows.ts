@@ -11,6 +11,7 @@ import { requireAllRowsReachable, requireEqualCopy } from '../steps/all-rows';
 import type { Name } from '../steps/live';
 import { lockTogether } from '../steps/lock-together';
 import { viewCautions } from '../steps/rename-by-view';
+import { rehearseSwap } from '../steps/set-aside';
 import { syncTrigger } from '../steps/sync-trigger';
 import { standBy } from '../steps/table-hand-over';
 import { cutoverSteps, withoutTwin } from './cutover';
@@ -92,6 +93,7 @@ export function moveRows(context: PlanContext, move: TableMove, takesName: boole
   return {
     steps: [
       requireAllRowsReachable(context, [source], false, start),
+      rehearseSwap(context, { of: [{ table: source }], locked: [source] }, [], start),
       ...(existing ? [] : [creation]),
       closing,
       ...forward.create,

@@ -28,6 +28,14 @@ export const privilegesScript = (context: PlanContext, source: string, target: s
   context.sql`) AS lists (attname, acl), aclexplode(acl))`,
 ];
 
+/** As `privilegesScript`, for a function that is made again. */
+export const functionPrivilegesScript = (context: PlanContext, source: string, target: string): string[] => [
+  context.sql`(SELECT concat(format('ALTER FUNCTION %s OWNER TO %s; REVOKE ALL ON FUNCTION %s FROM %s;', ${target}, proowner::regrole, ${target},`,
+  context.sql`  concat_ws(', ', 'PUBLIC', (SELECT string_agg(DISTINCT grantee::regrole::text, ', ') FROM pg_default_acl, aclexplode(defaclacl) WHERE grantee NOT IN (0, proowner)))),`,
+  context.sql`  (SELECT ${grant(context, 'NULL', `'FUNCTION ' || ${target}`)} FROM aclexplode(coalesce(proacl, acldefault('f', proowner))))`,
+  context.sql`) FROM pg_proc WHERE oid = ${source})`,
+];
+
 /** The lines of a SQL value: statements that give a column exactly the privileges in `acl`. All are SQL values. */
 export const columnPrivilegesScript = (
   context: PlanContext,

@@ -1,4 +1,4 @@
-// Views, policies, triggers, rules and statistics are dropped before a swap and made again after it. Their
+// Views, policies, triggers, rules, statistics and functions are dropped before a swap and made again after it. Their
 // definitions come from the server, which has followed every rename and knows those that history does not.
 import { HEIRS } from '../../engine/changes/hand-over';
 import { quoteLiteral } from '../../engine/sql/identifiers';
@@ -16,7 +16,7 @@ import {
   type Name,
 } from './live';
 import { bePatient, lockAll, untilLocked, USUAL_TIMEOUT } from './lock-together';
-import { privilegesScript } from './privileges';
+import { functionPrivilegesScript, privilegesScript } from './privileges';
 
 /** The setting that holds the statements which put it all back. */
 export const SET_ASIDE = 'lockstep.set_aside';
@@ -40,7 +40,7 @@ export function setAside(context: PlanContext, dependents: Dependents, label: st
     column === undefined || heir === undefined ? [] : `[${listOf([context.qualified(table), column, heir])}]`,
   );
   const stuck =
-    'Something uses a view that has to be made again. Drop it at the top of this migration, and create it at the end. %';
+    'Something uses a view or function that has to be made again. Drop it at the top of this migration, and create it at the end. %';
   const block = withDependentsDropped(context, dependents, {
     declarations: heirs.length ? [sql`${HEIRS} constant text[] := ARRAY[${heirs.join(', ')}];`] : [],
     then: [sql`PERFORM set_config(${quoteLiteral(SET_ASIDE)}, lockstep_creations, true);`],
@@ -68,14 +68,14 @@ export function rehearseSwap(
 ): Step {
   const { sql } = context;
   const misfit =
-    'A view, policy or trigger cannot follow the new type: %. Make it fit both types, or drop it until after the swap, and run this migration again.';
+    'A view, policy, trigger or function could not be made again: %. Make it fit both before and after, or drop it until the change is done, and run this migration again.';
   const block = withDependentsDropped(context, dependents, {
     declarations: [`lockstep_swap constant text := ${quoteLiteral(statements.join('; '))};`],
     then: [sql`EXECUTE lockstep_swap;`, sql`EXECUTE lockstep_creations;`, sql`RAISE ${REHEARSED};`],
     handlers: [
       sql`WHEN ${REHEARSED} THEN`,
       sql`  EXIT;`,
-      sql`WHEN undefined_function OR ambiguous_function OR datatype_mismatch OR cannot_coerce OR data_exception OR dependent_objects_still_exist THEN`,
+      sql`WHEN undefined_function OR ambiguous_function OR datatype_mismatch OR cannot_coerce OR data_exception OR invalid_function_definition OR dependent_objects_still_exist THEN`,
       `  ${stop(context, misfit, sql`SQLERRM`)}`,
     ],
   });
@@ -83,7 +83,7 @@ export function rehearseSwap(
     kind: 'brief',
     label,
     sql: block,
-    comment: 'Changes nothing: it tries the views, policies and triggers on the new type, and rolls that back.',
+    comment: 'Changes nothing: it tries to make the views, policies and triggers again, and rolls that back.',
     accepts: ['lock-table'],
   };
 }
@@ -101,8 +101,8 @@ function withDependentsDropped(
   { declarations, then, handlers }: Sequel,
 ): string {
   const { sql } = context;
-  const materialized =
-    'Materialized view % would have to be filled again under a lock. Drop it before this migration, and create it afterwards.';
+  const unmade =
+    'The % cannot be made again in a moment. Drop it before this migration, and create it after the swap or cutover.';
   const attempt = [
     bePatient(context, 'lock_count'),
     sql`EXECUTE lockstep_drops;`,
@@ -118,8 +118,8 @@ function withDependentsDropped(
     sql`  FOR item IN`,
     ...indented(2, dependentsQuery(context, dependents)),
     sql`  LOOP`,
-    sql`    IF item.type = 'materialized view' THEN`,
-    `      ${stop(context, materialized, 'item.identity')}`,
+    sql`    IF item.creation IS NULL THEN`,
+    `      ${stop(context, unmade, 'item.object')}`,
     sql`    END IF;`,
     sql`    lockstep_drops := 'DROP ' || item.object || ';' || lockstep_drops;`,
     sql`    lockstep_creations := concat(lockstep_creations, item.creation, ${commentScript(context, 'item.object', 'item.comment')});`,
@@ -152,12 +152,13 @@ function dependentsQuery(context: PlanContext, { of, staying = [] }: Dependents)
     sql`  SELECT CASE WHEN ${isView} THEN refclassid ELSE classid END, ${itsId}, NULL::int2, depth + 1`,
     sql`  FROM reached JOIN pg_depend ON (refclassid, refobjid, refobjsubid) = (class, id, coalesce(number, refobjsubid))`,
     sql`  LEFT JOIN pg_rewrite ON classid = 'pg_rewrite'::regclass AND pg_rewrite.oid = objid`,
-    sql`  WHERE classid::regclass::text IN ('pg_rewrite', 'pg_trigger', 'pg_policy', 'pg_statistic_ext') AND ${itsId} <> id AND depth < ${MAX_DEPTH}`,
+    sql`  WHERE (classid::regclass::text IN ('pg_rewrite', 'pg_trigger', 'pg_policy', 'pg_statistic_ext', 'pg_proc') OR classid = 'pg_type'::regclass AND deptype = 'i')`,
+    sql`    AND ${itsId} <> id AND depth < ${MAX_DEPTH}`,
     sql`)`,
     sql`SELECT type, identity, replace(type, ' object', '') || ' ' || identity AS object, obj_description(id, class::regclass::text) AS comment, CASE type`,
     ...indented(1, creations(context)),
     sql`END AS creation`,
-    sql`FROM (SELECT class, id, max(depth) AS depth FROM reached WHERE depth > 0 GROUP BY class, id) AS items`,
+    sql`FROM (SELECT class, id, max(depth) AS depth FROM reached WHERE depth > 0 AND class <> 'pg_type'::regclass GROUP BY class, id) AS items`,
     sql`CROSS JOIN pg_identify_object(class, id, 0)`,
     sql`LEFT JOIN pg_trigger ON type = 'trigger' AND pg_trigger.oid = id LEFT JOIN pg_policy ON type = 'policy' AND pg_policy.oid = id`,
     sql`LEFT JOIN pg_rewrite ON type = 'rule' AND pg_rewrite.oid = id LEFT JOIN pg_statistic_ext ON type = 'statistics object' AND pg_statistic_ext.oid = id`,
@@ -181,6 +182,9 @@ function creations(context: PlanContext): string[] {
     sql`  ' FOR ', CASE polcmd WHEN 'r' THEN 'SELECT' WHEN 'a' THEN 'INSERT' WHEN 'w' THEN 'UPDATE' WHEN 'd' THEN 'DELETE' ELSE 'ALL' END,`,
     sql`  ' TO ', (SELECT string_agg(CASE member WHEN 0 THEN 'PUBLIC' ELSE member::regrole::text END, ', ') FROM unnest(polroles) AS member),`,
     sql`  ' USING (' || pg_get_expr(polqual, polrelid) || ')', ' WITH CHECK (' || pg_get_expr(polwithcheck, polrelid) || ')', ';')`,
+    sql`WHEN 'function' THEN concat('SET LOCAL check_function_bodies = off;', pg_get_functiondef(id), '; SET LOCAL check_function_bodies = ', current_setting('check_function_bodies'), ';',`,
+    ...indented(1, functionPrivilegesScript(context, 'id', 'identity')),
+    ')',
     sql`WHEN 'trigger' THEN concat(pg_get_triggerdef(id), ';', ${switched('tgrelid', 'tgenabled', 'TRIGGER', 'tgname')})`,
     sql`WHEN 'rule' THEN concat(pg_get_ruledef(id), ${switched('ev_class', 'ev_enabled', 'RULE', 'rulename')})`,
     sql`WHEN 'statistics object' THEN concat(pg_get_statisticsobjdef(id), '; ALTER STATISTICS ', identity, ' OWNER TO ', stxowner::regrole, ';',`,

@@ -100,7 +100,7 @@ export function shadowsFor(context: PlanContext, retyping: Retyping): Shadow[] {
 }
 
 /** The views, policies and the like that history shows on a column, and the views on those. */
-export function recreatedFor(catalog: Catalog, table: Relation, column: string): Dependent[] {
+function recreatedFor(catalog: Catalog, table: Relation, column: string): Dependent[] {
   const drop = {
     kind: 'drop-column',
     table,

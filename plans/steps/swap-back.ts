@@ -8,6 +8,7 @@ import type { PlanContext } from '../context';
 import { collationOf } from './column-copy';
 import { addKeyAgain, dropConstraint } from './constraint';
 import { liveBlock, runLeftScripts } from './live';
+import { recompileFunctions } from './recompile';
 import { SET_ASIDE, setAside } from './set-aside';
 import type { Retyping, Shadow } from './shadows';
 
@@ -58,5 +59,9 @@ export function wayBack(
     ...statements,
     ...keys.map((key) => addKeyAgain(context, before, key)),
     runLeftScripts(context, [SET_ASIDE]),
+    recompileFunctions(
+      context,
+      of.map(({ column }) => column),
+    ),
   ].join(';\n');
 }

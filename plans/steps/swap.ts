@@ -11,6 +11,7 @@ import { constraintComment, dropConstraint } from './constraint';
 import { indexIn } from './index-build';
 import { runLeftScripts } from './live';
 import { lockTogether } from './lock-together';
+import { recompileFunctions } from './recompile';
 import { SET_ASIDE, setAside } from './set-aside';
 import type { Copies, Retyping, Shadow } from './shadows';
 import { wayBack } from './swap-back';
@@ -72,6 +73,15 @@ export function swapSteps(
     columns: shadows.map(succession),
   };
 
+  const recompiling = step(
+    recompileFunctions(
+      context,
+      shadows.map(({ old }) => old.name),
+    ),
+    {
+      comment: 'Changes nothing, but makes open sessions compile the functions again, for the new type.',
+    },
+  );
   const [first, ...others] = triggers.flatMap(({ drop }) => drop).map((drop) => step(drop.sql));
   const opening = first && {
     ...first,
@@ -113,6 +123,7 @@ export function swapSteps(
       runLeftScripts(context, isGenerated ? [HANDED_OVER, SET_ASIDE] : [HANDED_OVER]),
       ...sources.flatMap(({ last = [] }) => last),
     ].map((statement) => step(statement)),
+    ...(isGenerated ? [recompiling] : []),
   ].map((own) => ({ ...own, weight: WEIGHTS.destroys, isOnce: true, isOfSwap: true }));
 }
 

@@ -63,7 +63,12 @@ describe('the first step stops', () => {
   test('at a view that cannot follow the new type', async () => {
     const history = `${ITEMS} CREATE VIEW doubled AS SELECT size * 2 AS twice FROM items;`;
     const run = await planned(['change-type', { table: 'items', column: 'size', type: 'text' }], { history });
-    await run.expectStop(/cannot follow the new type: operator does not exist/);
+    await run.expectStop(/could not be made again: operator does not exist/);
+  });
+
+  test.each([[WIDEN], [MOVE]])('at a materialized view that was made by hand (%#)', async (command) => {
+    const run = await planned(command, { byHand: 'CREATE MATERIALIZED VIEW totals AS SELECT sum(size) FROM items' });
+    await run.expectStop(/materialized view public.totals cannot be made again/);
   });
 
   test('before a view could bypass row security', async () => {
@@ -168,7 +173,10 @@ describe('the step that destroys', () => {
       'CREATE TABLE stock (item int CONSTRAINT stocked REFERENCES items)',
       /stay with the old table: constraint stocked/,
     ],
-    ['CREATE MATERIALIZED VIEW totals AS SELECT sum(size) FROM items', /Materialized view public.totals/],
+    [
+      'CREATE MATERIALIZED VIEW totals AS SELECT sum(size) FROM items',
+      /materialized view public.totals cannot be made again/,
+    ],
   ])('of a move stops after %s', async (made, message) => {
     const run = await planned(MOVE);
     await run.migrate(DESTRUCTIVE);
@@ -204,6 +212,25 @@ describe('nothing is lost or gained', () => {
     const run = await planned(command, { byHand, major: 12 });
     await send(run.migrator, run.project, run.pending.slice(0, 1));
     expect(await run.database.value("SELECT has_table_privilege('analyst', $1, 'SELECT')", [made])).toBe(false);
+  });
+
+  test.each([[WIDEN], [MOVE]])('by functions that depend on the table (%#)', async (command) => {
+    const byHand = `${ROWS} ALTER DEFAULT PRIVILEGES GRANT EXECUTE ON FUNCTIONS TO analyst;
+      CREATE VIEW large AS SELECT id, size FROM items WHERE size > 498;
+      CREATE FUNCTION smallest() RETURNS SETOF items LANGUAGE sql AS 'SELECT * FROM items ORDER BY size LIMIT 1';
+      CREATE FUNCTION largest() RETURNS SETOF large LANGUAGE sql AS 'SELECT * FROM large';
+      CREATE FUNCTION total() RETURNS numeric SECURITY DEFINER RETURN (SELECT sum(size) FROM items);
+      REVOKE ALL ON FUNCTION total FROM PUBLIC, analyst; GRANT EXECUTE ON FUNCTION total TO app; COMMENT ON FUNCTION total IS 'of all'`;
+    const run = await planned(command, { byHand });
+    const functions = () =>
+      run.database.rows(`SELECT proname, prosecdef, obj_description(oid), ARRAY(SELECT unnest(proacl)::text ORDER BY 1)
+        FROM pg_proc WHERE pronamespace = 'public'::regnamespace ORDER BY 1`);
+    const before = await functions();
+    await run.migrate();
+    expect(await functions()).toEqual(before);
+    expect(
+      await run.database.rows('SELECT id, total()::int, (SELECT count(*)::int FROM largest()) FROM smallest()'),
+    ).toEqual([[1, 125_250, 2]]);
   });
 
   test('where another role owns the table', async () => {
