@@ -1,16 +1,23 @@
 // A resumable backfill. Needs the `pg` package, and DATABASE_URL or the PG* variables.
 //
 //   npx tsx FILE                    start, or resume after a stop, a crash or a kill
+//   npx tsx FILE run --allow-skips  the same, but list the rows that a trigger skips instead of stopping at them
+//   npx tsx FILE run --resume NAME  take over the progress of an earlier script; --anew ignores it
 //   npx tsx FILE set workers 4      also: batch_size, batch_interval, pause_ms, max_lag_seconds
 //   npx tsx FILE stop               finish the batches under way, then exit
 //
 // Exit status: 0 done, 1 failed, 2 stopped.
+//
+// Nothing here outlives a transaction (no setting, lock or named statement), so it can share a pool with the application.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Client } from 'pg';
+import { parseArgs } from 'node:util';
+import { Client, escapeLiteral } from 'pg';
 
 interface Job {
   /** Progress is kept under this name. A finished job never runs again. */
   name: string;
+  /** Earlier scripts for the very same update. If one is half done, this one goes on from there. */
+  twins: string[];
   table: string;
   /** The columns that order the rows, quoted. */
   key: string[];
@@ -25,6 +32,7 @@ interface Job {
 
 const JOB: Job = {
   name: '',
+  twins: [],
   table: '',
   key: [],
   byTime: false,
@@ -49,45 +57,77 @@ interface Control {
   rows_done: string;
 }
 
-interface Batch {
+interface Range {
   after_key: Key | null;
   through_key: Key;
+}
+
+interface Batch extends Range {
+  id: string;
   size: number;
+}
+
+/** Where a batch ends, and how many rows it has. */
+type Cut = Pick<Batch, 'through_key' | 'size'>;
+
+interface Options {
+  readonly 'allow-skips'?: boolean;
+  readonly resume?: string;
+  readonly anew?: boolean;
+}
+
+interface Run {
+  readonly allowsSkips: boolean;
+  readonly failures: unknown[];
 }
 
 const SETTINGS = ['batch_size', 'batch_interval', 'pause_ms', 'workers', 'max_lag_seconds'];
 /** Lock timeout, deadlock and serialization failure: the batch is rolled back and tried again. */
 const PASSING_ERRORS = ['55P03', '40P01', '40001'];
+/**
+ * PostgreSQL looks for a deadlock once, deadlock_timeout into a wait, and cancels the query that looks. So a batch
+ * that holds rows must hardly wait at all. A single row's wait is over before anyone behind it looks.
+ */
+const LOCK_WAIT_MS = { manyRows: 10, oneRow: 300 };
 const POLL_MS = 250;
 const REPORT_MS = 5000;
 const MAX_BACK_OFF_MS = 30_000;
 
+/** The name that progress is kept under: the job's own, or that of the one which it took over. */
+let jobName = JOB.name;
+
 const columns = JOB.key.join(', ');
 const keyAsText = `ARRAY[${JOB.key.map((column) => `${column}::text`).join(', ')}]`;
-const descending = JOB.key.map((column) => `${column} DESC`).join(', ');
+const descending = JOB.key.map((column) => `batch.${column} DESC`).join(', ');
+/** Names one version of a row. An update leaves none of the versions that it met. */
+const ROW_VERSION = 'tableoid::text || ctid::text';
+
+const messageOf = (error: unknown) => (error instanceof Error ? error.message : String(error));
+const isPassing = (error: unknown) => PASSING_ERRORS.includes((error as { code?: string }).code ?? '');
+const literals = (key: Key) => key.map(escapeLiteral).join(', ');
 
 /** The rows after one key, up to and including another. */
-function range(after: Key | null, through: Key): { sql: string; values: string[] } {
-  const values = [...through, ...(after ?? [])];
-  const row = (offset: number) => JOB.key.map((_, position) => `$${offset + position + 1}`).join(', ');
-  return { sql: `(${columns}) <= (${row(0)})${after ? ` AND (${columns}) > (${row(through.length)})` : ''}`, values };
+function within({ after_key, through_key }: Range): string {
+  const upper = `(${columns}) <= (${literals(through_key)})`;
+  return after_key ? `${upper} AND (${columns}) > (${literals(after_key)})` : upper;
 }
 
 async function connect(): Promise<Client> {
-  const client = new Client({ connectionString: process.env.DATABASE_URL, application_name: JOB.name });
+  const client = new Client({ connectionString: process.env.DATABASE_URL });
   // A broken connection also fails the next query, which reports it.
   client.on('error', () => undefined);
   await client.connect();
-  // With row_security off, a policy that would hide rows raises an error instead.
-  await client.query("SELECT set_config('lock_timeout', $1, false), set_config('row_security', 'off', false)", [
-    JOB.lockTimeout,
-  ]);
   return client;
 }
 
 async function inTransaction<Result>(client: Client, action: () => Promise<Result>): Promise<Result> {
-  await client.query('BEGIN');
   try {
+    // With row_security off, a policy that would hide rows raises an error instead.
+    await client.query(`
+      BEGIN ISOLATION LEVEL READ COMMITTED;
+      SET LOCAL application_name = ${escapeLiteral(JOB.name.slice(0, 63))};
+      SET LOCAL lock_timeout = ${escapeLiteral(JOB.lockTimeout)};
+      SET LOCAL row_security = off`);
     const result = await action();
     await client.query('COMMIT');
     return result;
@@ -97,8 +137,15 @@ async function inTransaction<Result>(client: Client, action: () => Promise<Resul
   }
 }
 
-/** The last key is fixed at the first start. Rows added later are the application's to write correctly. */
-async function prepare(client: Client): Promise<void> {
+/** For the rest of the transaction. Less on a server that looks for deadlocks sooner than usual. */
+async function limitLockWaits(client: Client, milliseconds: number): Promise<void> {
+  await client.query(
+    `SELECT set_config('lock_timeout', least($1, ceil(extract(epoch FROM current_setting('deadlock_timeout')::interval) * 300)::int)::text, true)`,
+    [milliseconds],
+  );
+}
+
+async function createTables(client: Client): Promise<void> {
   await client.query(`
     SELECT pg_advisory_xact_lock(hashtext('lockstep_backfills'));
     CREATE TABLE IF NOT EXISTS lockstep_backfills (
@@ -120,74 +167,186 @@ async function prepare(client: Client): Promise<void> {
       through_key text[] NOT NULL,
       size int NOT NULL
     )`);
-  await client.query(
-    `INSERT INTO lockstep_backfills (name, batch_size, pause_ms, final_key)
-     VALUES ($1, $2, $3, (SELECT ${keyAsText} FROM ${JOB.table} ORDER BY ${descending} LIMIT 1)) ON CONFLICT DO NOTHING`,
-    [JOB.name, JOB.batchSize, JOB.pauseMs],
+}
+
+/** Names are made of the table, the columns, perhaps a copy's number, and a time. */
+const subjectOf = (name: string) => name.replace(/(?:_\d+)?_\d{14}$/, '');
+
+/** Other jobs on the same columns that have begun and not ended. */
+async function halfDoneJobs(client: Client): Promise<string[]> {
+  const { rows } = await client.query<Range & { name: string; has_batches: boolean }>(
+    `SELECT name, last_planned AS after_key, final_key AS through_key,
+       EXISTS (SELECT FROM lockstep_backfill_batches WHERE name = job.name) AS has_batches
+     FROM lockstep_backfills AS job
+     WHERE last_planned <> final_key OR name IN (SELECT name FROM lockstep_backfill_batches) ORDER BY name DESC`,
+  );
+  const names = [];
+  for (const job of rows.filter(({ name }) => subjectOf(name) === subjectOf(JOB.name))) {
+    // A job whose last row was deleted ends short of its final key. Only a twin's keys are sure to fit ours.
+    const mayHaveEnded = !job.has_batches && JOB.twins.includes(job.name);
+    if (!mayHaveEnded || (await cutAfter(client, `${within(job)} LIMIT 1`))) names.push(job.name);
+  }
+  return names;
+}
+
+/** Starting beside a half-done job would change its rows a second time. */
+async function jobToTakeOver(client: Client, { resume, anew }: Options): Promise<string | undefined> {
+  if (anew) return undefined;
+  const names = await halfDoneJobs(client);
+  if (resume !== undefined) {
+    if (names.includes(resume)) return resume;
+    throw new Error(`${resume} is not a half-done backfill of these columns.`);
+  }
+  const twin = names.find((name) => JOB.twins.includes(name));
+  if (twin !== undefined || names[0] === undefined) return twin;
+  throw new Error(
+    `${names[0]} is half done. If it is the same update by the same key, go on from there with "run --resume ${names[0]}". If not, use "run --anew".`,
   );
 }
 
-async function readControl(client: Client, lock = ''): Promise<Control> {
-  const { rows } = await client.query<Control>(
-    `SELECT *, batch_interval::text FROM lockstep_backfills WHERE name = $1 ${lock}`,
-    [JOB.name],
+/** Gives the name that progress is kept under. A takeover is noted as an empty job, so it holds for later runs. */
+async function register(client: Client, options: Options): Promise<string> {
+  await createTables(client);
+  const note = `${JOB.name} continues `;
+  const { rows } = await client.query<{ name: string }>(
+    'SELECT name FROM lockstep_backfills WHERE name = $1 OR strpos(name, $2) = 1',
+    [JOB.name, note],
   );
-  if (!rows[0]) throw new Error(`The row of ${JOB.name} in lockstep_backfills is gone.`);
+  if (rows[0]) return rows[0].name.replace(note, '');
+  const earlier = await jobToTakeOver(client, options);
+  // The last key is fixed at the first start. Rows added later are the application's to write correctly.
+  const finalKey = `(SELECT ${keyAsText} FROM ${JOB.table} AS batch ORDER BY ${descending} LIMIT 1)`;
+  await client.query(
+    `INSERT INTO lockstep_backfills (name, batch_size, pause_ms, final_key) VALUES ($1, $2, $3, ${earlier ? 'NULL' : finalKey})`,
+    [earlier ? note + earlier : JOB.name, JOB.batchSize, JOB.pauseMs],
+  );
+  return earlier ?? JOB.name;
+}
+
+async function readControl(client: Client): Promise<Control> {
+  const { rows } = await client.query<Control>(
+    'SELECT *, batch_interval::text FROM lockstep_backfills WHERE name = $1',
+    [jobName],
+  );
+  if (!rows[0]) throw new Error(`The row of ${jobName} in lockstep_backfills is gone.`);
   return rows[0];
 }
 
-/** Records the next range as a batch to do. False once there is none. */
-function planBatch(client: Client): Promise<boolean> {
-  return inTransaction(client, async () => {
-    const control = await readControl(client, 'FOR NO KEY UPDATE');
-    if (!control.final_key) return false;
-    const { sql, values } = range(control.last_planned, control.final_key);
-    const remaining = `FROM ${JOB.table} WHERE ${sql}`;
-    const cut = JOB.byTime
-      ? `AND ${columns} < (SELECT min(${columns}) ${remaining}) + $${values.length + 1}::interval`
-      : `ORDER BY ${columns} LIMIT $${values.length + 1}`;
-    const { rows } = await client.query<Batch>(
-      `SELECT ${keyAsText} AS through_key, count(*) OVER ()::int AS size FROM (SELECT ${columns} ${remaining} ${cut}) AS batch ORDER BY ${descending} LIMIT 1`,
-      [...values, JOB.byTime ? control.batch_interval : control.batch_size],
-    );
-    const [batch] = rows;
-    if (!batch) return false;
-    await client.query(
-      'INSERT INTO lockstep_backfill_batches (name, after_key, through_key, size) VALUES ($1, $2, $3, $4)',
-      [JOB.name, control.last_planned, batch.through_key, batch.size],
-    );
-    await client.query('UPDATE lockstep_backfills SET last_planned = $2 WHERE name = $1', [
-      JOB.name,
-      batch.through_key,
-    ]);
-    return true;
-  });
+async function cutAfter(client: Client, rowsWanted: string): Promise<Cut | undefined> {
+  const { rows } = await client.query<Cut>(
+    `SELECT ${keyAsText} AS through_key, count(*) OVER ()::int AS size
+     FROM (SELECT ${columns} FROM ${JOB.table} WHERE ${rowsWanted}) AS batch ORDER BY ${descending} LIMIT 1`,
+  );
+  return rows[0];
 }
 
-/** The batch leaves the list in the transaction that does it, so it happens exactly once. False if none is free. */
-function runBatch(client: Client): Promise<boolean> {
-  return inTransaction(client, async () => {
-    const { rows } = await client.query<Batch>(
-      `DELETE FROM lockstep_backfill_batches
-       WHERE id = (SELECT id FROM lockstep_backfill_batches WHERE name = $1 ORDER BY id LIMIT 1 FOR UPDATE SKIP LOCKED) RETURNING *`,
-      [JOB.name],
+async function addBatch(client: Client, after: Key | null, { through_key, size }: Cut): Promise<void> {
+  await client.query(
+    'INSERT INTO lockstep_backfill_batches (name, after_key, through_key, size) VALUES ($1, $2, $3, $4)',
+    [jobName, after, through_key, size],
+  );
+}
+
+/** Records the next range as a batch to do, unless another worker just did. False once there is none. */
+async function planBatch(client: Client): Promise<boolean> {
+  const { last_planned, final_key, batch_size, batch_interval } = await readControl(client);
+  if (!final_key) return false;
+  const remaining = within({ after_key: last_planned, through_key: final_key });
+  const limit = JOB.byTime
+    ? `AND ${columns} <= (SELECT min(${columns}) FROM ${JOB.table} WHERE ${remaining}) + ${escapeLiteral(batch_interval)}::interval`
+    : `ORDER BY ${columns} LIMIT ${batch_size}`;
+  const cut = await cutAfter(client, `${remaining} ${limit}`);
+  if (!cut) return false;
+  // The job's row is locked only now, as batches wait for it while they hold the application's rows.
+  const { rowCount } = await client.query(
+    'UPDATE lockstep_backfills SET last_planned = $2 WHERE name = $1 AND last_planned IS NOT DISTINCT FROM $3',
+    [jobName, cut.through_key, last_planned],
+  );
+  if (rowCount) await addBatch(client, last_planned, cut);
+  return true;
+}
+
+/** Updates the rows, and gives the keys of those that the update should have changed and did not. */
+async function updateRows(client: Client, batch: Batch): Promise<Key[]> {
+  const wanted = `${within(batch)} AND (${JOB.where})`;
+  // Locking first puts the waits before the slow part, and shows which rows are due.
+  const due = await client.query<{ version: string }>(
+    `SELECT ${ROW_VERSION} AS version FROM ${JOB.table} WHERE ${wanted} FOR NO KEY UPDATE`,
+  );
+  await client.query(`UPDATE ${JOB.table} SET ${JOB.set} WHERE ${wanted}`);
+  // Deferred checks take locks too, and must do so under the short timeout.
+  await client.query('SET CONSTRAINTS ALL IMMEDIATE');
+  const skipped = await client.query<{ key: Key }>(
+    `SELECT ${keyAsText} AS key FROM ${JOB.table} WHERE ${wanted} AND ${ROW_VERSION} IN (SELECT unnest($1::text[]))`,
+    [due.rows.map(({ version }) => version)],
+  );
+  return skipped.rows.map(({ key }) => key);
+}
+
+function reportSkips(keys: Key[], { allowsSkips }: Run): void {
+  if (!keys.length) return;
+  const list = keys.map((key) => `(${key.join(', ')})`).join(', ');
+  if (!allowsSkips)
+    throw new Error(
+      `a trigger or a rule skips the rows ${list}. Make it let them through, or leave them as they are with "run --allow-skips".`,
     );
-    const [batch] = rows;
-    if (!batch) return false;
-    const { sql, values } = range(batch.after_key, batch.through_key);
-    await client
-      .query(`UPDATE ${JOB.table} SET ${JOB.set} WHERE ${sql} AND (${JOB.where})`, values)
-      .catch((error: unknown) => {
-        if (error instanceof Error)
-          error.message = `The batch after (${batch.after_key?.join(', ') ?? 'the start'}) through (${batch.through_key.join(', ')}) failed: ${error.message}`;
-        throw error;
-      });
-    await client.query('UPDATE lockstep_backfills SET rows_done = rows_done + $2 WHERE name = $1', [
-      JOB.name,
-      batch.size,
-    ]);
-    return true;
+  console.log(`Skipped by a trigger or a rule: ${list}`);
+}
+
+/** Puts the batch back as two, so that the rows around a locked one get done. False if its rows share one key. */
+async function halve(client: Client, batch: Batch, rowCount: number): Promise<boolean> {
+  const first = await cutAfter(
+    client,
+    `${within(batch)} AND (${columns}) < (${literals(batch.through_key)}) ORDER BY ${columns} LIMIT ${Math.floor(rowCount / 2)}`,
+  );
+  if (!first) return false;
+  const size = Math.min(first.size, batch.size);
+  await client.query('UPDATE lockstep_backfill_batches SET through_key = $2, size = $3 WHERE id = $1', [
+    batch.id,
+    first.through_key,
+    size,
+  ]);
+  await addBatch(client, first.through_key, { through_key: batch.through_key, size: batch.size - size });
+  return true;
+}
+
+/** The batch leaves the list in the transaction that does it, so it happens exactly once. */
+async function runBatch(client: Client, batch: Batch, run: Run): Promise<void> {
+  const rowCount = (await cutAfter(client, within(batch)))?.size ?? 0;
+  await client.query('SAVEPOINT batch');
+  try {
+    await limitLockWaits(client, rowCount > 1 ? LOCK_WAIT_MS.manyRows : LOCK_WAIT_MS.oneRow);
+    reportSkips(await updateRows(client, batch), run);
+  } catch (error) {
+    if (!isPassing(error)) throw error;
+    await client.query('ROLLBACK TO batch');
+    if (await halve(client, batch, rowCount)) return;
+    throw error;
+  }
+  await client.query('RELEASE batch');
+  // Only a worker that is about to commit can be in the way here.
+  await limitLockWaits(client, LOCK_WAIT_MS.oneRow);
+  await client.query(
+    `WITH done AS (DELETE FROM lockstep_backfill_batches WHERE id = $1 RETURNING size)
+     UPDATE lockstep_backfills SET rows_done = rows_done + (TABLE done) WHERE name = $2`,
+    [batch.id, jobName],
+  );
+}
+
+/** False if no batch is free. */
+async function runNextBatch(client: Client, run: Run): Promise<boolean> {
+  const { rows } = await client.query<Batch>(
+    'SELECT * FROM lockstep_backfill_batches WHERE name = $1 ORDER BY id LIMIT 1 FOR UPDATE SKIP LOCKED',
+    [jobName],
+  );
+  const [batch] = rows;
+  if (!batch) return false;
+  await runBatch(client, batch, run).catch((error: unknown) => {
+    if (error instanceof Error)
+      error.message = `The batch after (${batch.after_key?.join(', ') ?? 'the start'}) through (${batch.through_key.join(', ')}) failed: ${error.message}`;
+    throw error;
   });
+  return true;
 }
 
 async function replicationLag(client: Client): Promise<number> {
@@ -198,27 +357,37 @@ async function replicationLag(client: Client): Promise<number> {
   return Number(rows[0]?.lag ?? 0);
 }
 
+type Outcome = 'worked' | 'planned' | 'idle' | { setback: string };
+
+async function takeTurn(client: Client, control: Control, run: Run): Promise<Outcome> {
+  const lag = await replicationLag(client);
+  if (lag > control.max_lag_seconds) return { setback: `replicas are ${Math.round(lag)} s behind` };
+  try {
+    if (await inTransaction(client, () => runNextBatch(client, run))) return 'worked';
+    return (await inTransaction(client, () => planBatch(client))) ? 'planned' : 'idle';
+  } catch (error) {
+    if (isPassing(error)) return { setback: 'rows are locked' };
+    throw error;
+  }
+}
+
 /** Works until nothing is left, or until this worker is no longer wanted. */
-async function work(number: number, isCancelled: () => boolean): Promise<void> {
+async function work(number: number, run: Run): Promise<void> {
   const client = await connect();
   try {
-    for (let setbacks = 0; !isCancelled();) {
+    for (let setbacks = 0; !run.failures.length;) {
       const control = await readControl(client);
       if (control.stopped || number >= control.workers) return;
-      const lag = await replicationLag(client);
-      let reason = lag > control.max_lag_seconds ? `replicas are ${Math.round(lag)} s behind` : undefined;
-      try {
-        if (!reason && !(await runBatch(client))) {
-          if (await planBatch(client)) continue;
-          return;
-        }
-      } catch (error) {
-        if (!PASSING_ERRORS.includes((error as { code?: string }).code ?? '')) throw error;
-        reason = 'rows are locked';
+      const outcome = await takeTurn(client, control, run);
+      if (outcome === 'idle') return;
+      if (outcome === 'planned') continue;
+      if (outcome === 'worked') {
+        setbacks = 0;
+        await sleep(control.pause_ms);
+        continue;
       }
-      setbacks = reason ? setbacks + 1 : 0;
-      if (reason) console.log(`Backing off: ${reason}.`);
-      await sleep(reason ? Math.min(MAX_BACK_OFF_MS, 100 * 2 ** setbacks) : control.pause_ms);
+      console.log(`Backing off: ${outcome.setback}.`);
+      await sleep(Math.min(MAX_BACK_OFF_MS, 100 * 2 ** ++setbacks));
     }
   } finally {
     await client.end();
@@ -226,8 +395,13 @@ async function work(number: number, isCancelled: () => boolean): Promise<void> {
 }
 
 async function isFinished(client: Client): Promise<boolean> {
-  if (await planBatch(client)) return false;
-  return (await client.query('SELECT FROM lockstep_backfill_batches WHERE name = $1', [JOB.name])).rowCount === 0;
+  try {
+    if (await inTransaction(client, () => planBatch(client))) return false;
+  } catch (error) {
+    if (isPassing(error)) return false;
+    throw error;
+  }
+  return (await client.query('SELECT FROM lockstep_backfill_batches WHERE name = $1', [jobName])).rowCount === 0;
 }
 
 async function progressReporter(client: Client): Promise<(done: number) => void> {
@@ -247,8 +421,8 @@ async function progressReporter(client: Client): Promise<(done: number) => void>
   };
 }
 
-async function run(client: Client): Promise<number> {
-  await client.query('UPDATE lockstep_backfills SET stopped = false WHERE name = $1', [JOB.name]);
+async function supervise(client: Client, allowsSkips: boolean): Promise<number> {
+  await client.query('UPDATE lockstep_backfills SET stopped = false WHERE name = $1', [jobName]);
   const report = await progressReporter(client);
   const running = new Map<number, Promise<void>>();
   const failures: unknown[] = [];
@@ -267,7 +441,7 @@ async function run(client: Client): Promise<number> {
     }
     for (let number = 0; number < control.workers; number++) {
       if (running.has(number)) continue;
-      const worker = work(number, () => failures.length > 0).catch((error: unknown) => void failures.push(error));
+      const worker = work(number, { allowsSkips, failures }).catch((error: unknown) => void failures.push(error));
       running.set(
         number,
         worker.finally(() => running.delete(number)),
@@ -277,30 +451,43 @@ async function run(client: Client): Promise<number> {
   }
 }
 
-async function main([command = 'run', setting = '', value]: string[]): Promise<number> {
-  const isKnown =
-    command === 'run' || command === 'stop' || (command === 'set' && SETTINGS.includes(setting) && value !== undefined);
-  if (!isKnown) throw new Error(`Usage: [run] | stop | set ${SETTINGS.join('|')} VALUE`);
+function readArguments(): { command: string; rest: string[]; options: Options } {
+  const { values, positionals } = parseArgs({
+    allowPositionals: true,
+    options: { 'allow-skips': { type: 'boolean' }, resume: { type: 'string' }, anew: { type: 'boolean' } },
+  });
+  const [command = 'run', ...rest] = positionals;
+  const isSetting = command === 'set' && SETTINGS.includes(rest[0] ?? '') && rest.length > 1;
+  if (command === 'run' || command === 'stop' || isSetting) return { command, rest, options: values };
+  throw new Error(`Usage: [run] [--allow-skips] [--resume NAME | --anew] | stop | set ${SETTINGS.join('|')} VALUE`);
+}
+
+async function main(): Promise<number> {
+  const { command, rest, options } = readArguments();
   const client = await connect();
   try {
-    await prepare(client);
-    if (command === 'run') return await run(client);
-    await client.query(
-      `UPDATE lockstep_backfills SET ${command === 'stop' ? 'stopped' : setting} = $2 WHERE name = $1`,
-      [JOB.name, value ?? true],
-    );
+    jobName = await inTransaction(client, () => register(client, options));
+    if (jobName !== JOB.name) console.log(`Going on with the progress of ${jobName}.`);
+    if (command === 'run') return await supervise(client, options['allow-skips'] ?? false);
+    const [setting = '', value] = command === 'stop' ? ['stopped', 'true'] : rest;
+    await client.query(`UPDATE lockstep_backfills SET ${setting} = $2 WHERE name = $1`, [jobName, value]);
     return 0;
   } finally {
     await client.end();
   }
 }
 
-main(process.argv.slice(2)).then(
+function adviceFor(error: unknown): string {
+  // The routine's name is the same in every language that the server may speak.
+  if ((error as { routine?: string }).routine === 'check_enable_rls')
+    return 'Row security could hide rows from this role. Run it as a role with BYPASSRLS.';
+  return 'Remove the cause and run it again.';
+}
+
+main().then(
   (status) => (process.exitCode = status),
   (error: unknown) => {
-    console.error(
-      `${error instanceof Error ? error.message : String(error)}\nNo batch was skipped. Remove the cause and run it again.`,
-    );
+    console.error(`${messageOf(error)}\nNo batch was skipped. ${adviceFor(error)}`);
     process.exit(1);
   },
 );

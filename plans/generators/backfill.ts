@@ -1,12 +1,14 @@
+import path from 'node:path';
 import { UserError } from '../../engine/errors';
 import { hasUpdateTriggers, labelOf, named, type Relation } from '../../engine/schema/model';
 import { as, each } from '../../engine/sql/ast';
-import { quoteName } from '../../engine/sql/identifiers';
+import { quoteLiteral, quoteName } from '../../engine/sql/identifiers';
 import { parse } from '../../engine/sql/parser';
 import { Tokens } from '../../engine/sql/tokens';
 import { batchKey } from '../steps/batches';
 import { parseValue } from '../value';
 import { code, formatChecklist } from '../checklist';
+import { holdingFolder } from '../write/held';
 import { findColumn, findTable, tableInput, type Generator, type Request } from './generator';
 import { freeStem, scriptWithChecklist } from './script';
 
@@ -48,6 +50,19 @@ function keyOf(request: Request, changes: readonly string[]): readonly string[] 
   return [column];
 }
 
+/** The names of the jobs in the holding folder that do this very update. Reformatted scripts are not recognized. */
+function twinsOf({ history }: Request, update: object): string[] {
+  const { files } = history.folder;
+  const folder = holdingFolder(history);
+  const fields = JSON.stringify(update, null, 2).slice(1, -2) + ',';
+  return files
+    .list(folder)
+    .filter(({ name }) => name.endsWith('.ts'))
+    .map(({ name }) => (files.read(path.join(folder, name)) ?? '').replaceAll('\r\n', '\n'))
+    .filter((script) => script.includes(fields))
+    .flatMap((script) => /^ {2}"name": "([^"]+)",$/m.exec(script)?.[1] ?? []);
+}
+
 export const backfillGenerator: Generator = {
   id: 'backfill',
   summary: 'Write a resumable script for an update that is too large for a migration',
@@ -76,17 +91,15 @@ export const backfillGenerator: Generator = {
     const stem = freeStem(request, `backfill ${table.name} ${changes.join(' ')}`);
     const { batchSize, batchPauseMs: pauseMs, lockTimeout } = context.settings;
     const name = `${stem}_${now.toISOString().replace(/\D/g, '').slice(0, 14)}`;
-    const job = {
-      name,
+    const update = {
       table: `${quoteName(table.schema)}.${quoteName(table.name)}`,
       key: keyOf(request, changes).map(quoteName),
       byTime,
       set,
       where,
-      batchSize,
-      pauseMs,
-      lockTimeout,
     };
+    const twins = twinsOf(request, update);
+    const job = { name, twins, ...update, batchSize, pauseMs, lockTimeout };
     const run = (command = '') => code(`npx tsx ${stem}.ts ${command}`.trim());
     const checklist = formatChecklist({
       title: `Backfill ${code(labelOf(table))}`,
@@ -99,7 +112,7 @@ export const backfillGenerator: Generator = {
       verify: [
         [
           'When it is done, this counts no batches:',
-          `SELECT count(*) FROM lockstep_backfill_batches WHERE name = '${name}'`,
+          `SELECT count(*) FROM lockstep_backfill_batches WHERE name IN (${[name, ...twins].map(quoteLiteral).join(', ')})`,
         ],
       ],
       rollback: ['Batches that have committed stay. Keep the old values elsewhere first if you may need them.'],
@@ -107,7 +120,11 @@ export const backfillGenerator: Generator = {
         'To see replication lag, the role needs `pg_monitor`.',
         byTime &&
           'A row whose time the application changes meanwhile can be missed or changed twice. Use a column that never changes.',
-        hasUpdateTriggers(table) && "The table's update triggers fire for every row.",
+        hasUpdateTriggers(table) &&
+          `The table's update triggers fire for every row. If one skips a row, the script stops and names it; ${run('run --allow-skips')} goes on.`,
+        table.hasRowSecurity &&
+          'The table has row security. The script stops if policies apply to its role, so use one with `BYPASSRLS`.',
+        'A publication of all tables also carries the two tables of the script. Its subscribers stall until they have them too.',
       ],
     });
     return scriptWithChecklist(request, 'backfill.ts', stem, job, checklist);

@@ -1,8 +1,8 @@
 import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { createDatabase } from '../support/database';
-import { generatedScript } from './scripts';
+import { ending, generatedScript, generatedSource, runnable } from './scripts';
 
 const ROWS = 6000;
 const WAIT = { timeout: 30_000, interval: 10 };
@@ -22,7 +22,7 @@ async function prepared({ key = 'id', answers, setup = '' } = {}) {
   );
   const visited = () => database.value('SELECT count(*)::int FROM items WHERE visits > 0');
   const tally = () => database.rows('SELECT visits, count(*)::int FROM items GROUP BY 1 ORDER BY 1');
-  return { database, script, visited, tally };
+  return { database, schema, script, visited, tally };
 }
 
 test.each([
@@ -31,7 +31,7 @@ test.each([
   ['a composite key', { key: '"Kind", id' }],
   ['time ranges', { answers: { 'time-column': 'made' } }],
 ])('killed at random points, with %s, it changes every row exactly once', async (_, options) => {
-  const { script, visited, tally } = await prepared(options);
+  const { database, script, visited, tally } = await prepared(options);
   await script('set', 'workers', '3').ended;
   let kills = 0;
   for (let done = 0; done < ROWS * 0.6 && kills < 6; kills++) {
@@ -43,6 +43,7 @@ test.each([
     done = await visited();
   }
   expect(kills).toBeGreaterThan(1);
+  await database.query('UPDATE lockstep_backfills SET pause_ms = 0, batch_size = 500');
   expect(await script().ended).toMatchObject({
     status: 0,
     output: expect.stringMatching(/6000 of about 6000 rows, \d+ rows\/s\nDone/),
@@ -58,13 +59,75 @@ test("it goes on from the first release's checkpoint", async () => {
   expect(await tally()).toEqual([[1, ROWS]]);
 });
 
+describe('a backfill that the first release left half done', () => {
+  const stored = (name) => fs.readFileSync(new URL(`../../fixtures/backfill-1/${name}`, import.meta.url), 'utf8');
+  const oldScript = stored('backfill_items_visits.ts');
+  const oldName = /"name": "(\w+)"/.exec(oldScript)[1];
+
+  async function halfDone(files) {
+    const { database, schema, tally } = await prepared({ key: '"Kind", id', setup: stored('checkpoint.sql') });
+    const env = { DATABASE_URL: database.url };
+    const source = generatedSource(schema, 'backfill', { table: 'items', set: 'visits = visits + 1' }, files);
+    return { database, tally, old: runnable(oldScript, env), fresh: runnable(source, env) };
+  }
+
+  test('is finished by its own script, also after a new one has halved its batches', async () => {
+    const { database, tally, old, fresh } = await halfDone({ 'migrations.held/backfill_items_visits.ts': oldScript });
+    const holder = await database.connect();
+    await holder.query('BEGIN; SELECT FROM items WHERE id = 1801 FOR UPDATE');
+    await database.query('UPDATE lockstep_backfills SET workers = 1');
+    const run = fresh();
+    await expect.poll(() => run.output, WAIT).toContain('rows are locked');
+    run.child.kill('SIGKILL');
+    await holder.query('COMMIT');
+    expect(await old().ended).toMatchObject(ending(0, '6000 of about 6000 rows'));
+    expect(await fresh().ended).toMatchObject(ending(0, oldName));
+    expect(await tally()).toEqual([[1, ROWS]]);
+  });
+
+  test('is finished by a script generated beside it, and a later one starts over', async () => {
+    const { database, tally, old, fresh } = await halfDone({ 'migrations.held/backfill_items_visits.ts': oldScript });
+    for (const script of [fresh, old]) expect(await script().ended).toMatchObject(ending(0, '6000 of about 6000'));
+    expect(await tally()).toEqual([[1, ROWS]]);
+    await database.query('DELETE FROM lockstep_backfills WHERE name <> $1', [oldName]);
+    expect((await fresh().ended).status).toBe(0);
+    expect(await tally()).toEqual([[2, ROWS]]);
+  });
+
+  test('is taken over on request when its script is gone', async () => {
+    const { tally, fresh } = await halfDone({});
+    expect(await fresh().ended).toMatchObject(ending(1, `run --resume ${oldName}`));
+    expect(await fresh('run', '--resume', 'other').ended).toMatchObject(ending(1, 'other is not a half-done'));
+    expect((await fresh('run', '--resume', oldName).ended).status).toBe(0);
+    expect(await tally()).toEqual([[1, ROWS]]);
+  });
+
+  test('is left alone on request', async () => {
+    const { tally, fresh } = await halfDone({});
+    expect((await fresh('run', '--anew').ended).status).toBe(0);
+    expect(await tally()).toEqual([
+      [1, ROWS / 2],
+      [2, ROWS / 2],
+    ]);
+  });
+});
+
+test('time ranges reach infinite times', async () => {
+  const { script, tally } = await prepared({
+    answers: { 'time-column': 'made' },
+    setup: "UPDATE items SET made = CASE id % 2 WHEN 0 THEN timestamptz 'infinity' ELSE '-infinity' END",
+  });
+  expect((await script().ended).status).toBe(0);
+  expect(await tally()).toEqual([[1, ROWS]]);
+});
+
 test('workers, batch size, pause and the stop switch change while it runs', async () => {
   const { database, script, visited, tally } = await prepared({ answers: { where: 'id % 2 = 0' } });
   await script('set', 'pause_ms', '300').ended;
   const run = script();
   const connections = () =>
     database.value(
-      "SELECT count(*)::int FROM pg_stat_activity WHERE application_name LIKE 'backfill%' AND datname = current_database()",
+      'SELECT count(*)::int FROM pg_stat_activity WHERE pid <> pg_backend_pid() AND datname = current_database()',
     );
   await expect.poll(visited, WAIT).toBeGreaterThan(0);
   expect(await connections()).toBe(2);

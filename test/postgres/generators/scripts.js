@@ -3,27 +3,44 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import path from 'node:path';
 import { transformSync } from 'esbuild';
-import { onTestFinished } from 'vitest';
+import { expect, onTestFinished } from 'vitest';
 import { temporaryDirectory } from '../../support/on-disk';
 import { TestProject } from '../../support/project';
 
-export function generatedScript(schema, id, answers, env, config = '{}') {
-  const files = new TestProject({ 'migrations/001_base.sql': schema, 'lockstep.config.json': config })
-    .generate(id, answers)
-    .all();
-  const [, source] = Object.entries(files).find(([name]) => name.endsWith('.ts'));
+/** The text of a newly generated script. `files` are others that the project has. */
+export function generatedSource(schema, id, answers, files = {}) {
+  const written = new TestProject({ 'migrations/001_base.sql': schema, ...files }).generate(id, answers).all();
+  return Object.entries(written).find(([name]) => name.endsWith('.ts') && !(name in files))[1];
+}
+
+/** Gives a function that starts the script with arguments. Its `with` gives one that has more in its environment. */
+export function runnable(source, env) {
   const root = temporaryDirectory(
     { 'script.cjs': transformSync(source, { loader: 'ts', format: 'cjs' }).code },
     { seesPackages: true },
   );
-  return (...args) => {
-    const child = spawn(process.execPath, [path.join(root, 'script.cjs'), ...args], {
-      env: { ...process.env, ...env },
-    });
-    onTestFinished(() => child.kill('SIGKILL'));
-    const run = { child, output: '' };
-    for (const stream of [child.stdout, child.stderr]) stream.on('data', (chunk) => (run.output += chunk));
-    run.ended = once(child, 'close').then(([status]) => ({ status, output: run.output }));
-    return run;
-  };
+  const starter =
+    (more) =>
+    (...args) => {
+      const child = spawn(process.execPath, [path.join(root, 'script.cjs'), ...args], {
+        env: { ...process.env, ...env, ...more },
+      });
+      onTestFinished(() => child.kill('SIGKILL'));
+      const run = { child, output: '' };
+      for (const stream of [child.stdout, child.stderr]) stream.on('data', (chunk) => (run.output += chunk));
+      run.ended = once(child, 'close').then(([status]) => ({ status, output: run.output }));
+      return run;
+    };
+  return Object.assign(starter({}), { with: starter });
 }
+
+export const generatedScript = (schema, id, answers, env, config = '{}') =>
+  runnable(generatedSource(schema, id, answers, { 'lockstep.config.json': config }), env);
+
+/** What a run that ends so must match. */
+export const ending = (status, text) => ({
+  status,
+  output: typeof text === 'string' ? expect.stringContaining(text) : expect.stringMatching(text),
+});
+
+export const urlAs = (role, { name, port }) => `postgres://${role}:secret@127.0.0.1:${port}/${name}`;
