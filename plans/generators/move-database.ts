@@ -76,7 +76,7 @@ export const moveDatabaseGenerator: Generator = {
       order: [
         'Set `wal_level = logical` on both servers. Create the roles on the target, run the migrations on it, and empty any table that they fill.',
         'Freeze migrations until the end: replication carries no schema changes.',
-        `Set SOURCE_URL and TARGET_URL in the environment, then run ${run('check')}.`,
+        `Set SOURCE_URL and TARGET_URL in the environment, then run ${run('check')}. It tries replication in both directions. Before PostgreSQL 16 that takes a superuser.`,
         `${run('start')} publishes, subscribes and begins the copy, without secondary indexes.`,
         `${run('indexes')} waits for the copy and builds them. ${run('status')} shows the lag.`,
         `${run('verify')} compares sampled rows.`,
@@ -91,6 +91,7 @@ export const moveDatabaseGenerator: Generator = {
       ],
       rollback: [
         `Before the cutover: ${run('finish')}. The source is untouched.`,
+        `If the cutover fails or is killed: ${run('status')} says which side takes writes, and what to run.`,
         `After it: ${run('rollback')} is the same switch in the other direction, and loses nothing.`,
       ],
       cautions: [
@@ -99,7 +100,7 @@ export const moveDatabaseGenerator: Generator = {
         "The subscriber keeps the other side's connection string in `pg_subscription`. Use a role made for the move.",
         'Materialized views and large objects are not replicated.',
         keyless.length > 0 &&
-          `These have no primary key, and need one or \`REPLICA IDENTITY FULL\`: ${keyless.join(', ')}.`,
+          `These have no primary key, and need one, or \`REPLICA IDENTITY FULL\` and no column such as \`json\` that cannot be compared: ${keyless.join(', ')}.`,
         crossing.length > 0 &&
           `These foreign keys would cross the two databases: ${crossing.map(({ name }) => code(name)).join(', ')}.`,
         answers.where !== undefined &&

@@ -43,7 +43,7 @@ test.each([
     done = await visited();
   }
   expect(kills).toBeGreaterThan(1);
-  await database.query('UPDATE lockstep_backfills SET pause_ms = 0, batch_size = 500');
+  await database.query("UPDATE lockstep_backfills SET pause_ms = 0, batch_size = 500, batch_interval = '8 hours'");
   expect(await script().ended).toMatchObject({
     status: 0,
     output: expect.stringMatching(/6000 of about 6000 rows, \d+ rows\/s\nDone/),
@@ -54,7 +54,9 @@ test.each([
 
 test("it goes on from the first release's checkpoint", async () => {
   const checkpoint = fs.readFileSync(new URL('../../fixtures/formats-1/checkpoint.sql', import.meta.url), 'utf8');
-  const { script, tally } = await prepared({ setup: `${checkpoint} UPDATE items SET visits = 1 WHERE id <= 1500;` });
+  const { script, tally } = await prepared({
+    setup: `${checkpoint} UPDATE items SET visits = 1 WHERE id <= 1500; UPDATE lockstep_backfills SET pause_ms = 0;`,
+  });
   expect((await script().ended).status).toBe(0);
   expect(await tally()).toEqual([[1, ROWS]]);
 });
@@ -167,7 +169,9 @@ test('a failed batch stops it, is named, and is done on the next run', async () 
     [0, ROWS - 100],
     [1, 100],
   ]);
-  await database.query('ALTER TABLE items DROP CONSTRAINT trap; UPDATE lockstep_backfills SET pause_ms = 0');
+  await database.query(
+    'ALTER TABLE items DROP CONSTRAINT trap; UPDATE lockstep_backfills SET pause_ms = 0, batch_size = 1000',
+  );
   expect((await script().ended).status).toBe(0);
   expect(await tally()).toEqual([[1, ROWS]]);
 });
@@ -183,7 +187,9 @@ test('it backs off from locked rows and from lagging replicas', async () => {
   const run = script();
   await expect.poll(() => run.output, WAIT).toContain('Backing off: replicas are 60 s behind');
   expect(await visited()).toBe(0);
-  await database.query('DELETE FROM public.pg_stat_replication; UPDATE lockstep_backfills SET pause_ms = 0');
+  await database.query(
+    'DELETE FROM public.pg_stat_replication; UPDATE lockstep_backfills SET pause_ms = 0, batch_size = 1000',
+  );
   await expect.poll(() => run.output, WAIT).toContain('Backing off: rows are locked');
   await holder.query('COMMIT');
   expect((await run.ended).status).toBe(0);
