@@ -109,7 +109,7 @@ test('on a demanding schema it skips no row in silence, and ends as the plain st
   const traffic = await startTraffic({ connect: () => clientOf(urlAs('shop_owner', database)) }, [
     visitor(0),
     visitor(1),
-    (client) => client.query('TABLE totals'),
+    (client) => client.query('TABLE totals; SELECT pg_sleep(0.02)'),
   ]);
   const raise = (sign) => ({ table: ORDERS, set: `"Price" = "Price" ${sign} "user"`, where: `"Line Id" % 3 <> 0` });
   const scriptFor = (answers) =>

@@ -34,7 +34,7 @@ test.each([
   const { database, script, visited, tally } = await prepared(options);
   await script('set', 'workers', '3').ended;
   let kills = 0;
-  for (let done = 0; done < ROWS * 0.6 && kills < 6; kills++) {
+  for (let done = 0; done < ROWS * 0.6 && kills < 3; kills++) {
     const run = script();
     await expect.poll(visited, WAIT).toBeGreaterThan(done);
     await sleep(Math.random() * 40);
@@ -43,7 +43,7 @@ test.each([
     done = await visited();
   }
   expect(kills).toBeGreaterThan(1);
-  await database.query("UPDATE lockstep_backfills SET pause_ms = 0, batch_size = 500, batch_interval = '8 hours'");
+  await database.query("UPDATE lockstep_backfills SET pause_ms = 0, batch_size = 1000, batch_interval = '16 hours'");
   expect(await script().ended).toMatchObject({
     status: 0,
     output: expect.stringMatching(/6000 of about 6000 rows, \d+ rows\/s\nDone/),

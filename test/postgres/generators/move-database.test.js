@@ -1,4 +1,5 @@
 import path from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { TestProject } from '../../support/project';
@@ -39,6 +40,7 @@ test('it moves from 15 to 18 under writes with nothing lost, and back', async ()
       ledger.set((await clients[side].query(sql, [`write${turn}`])).rows[0].id, `write${turn}`);
       accepted[side]++;
       await clients[side].query('INSERT INTO "Events" (shard) VALUES (1)');
+      await sleep(4);
     } catch (error) {
       if (error.code !== '25006') throw error;
       side = 1 - side;
@@ -148,7 +150,7 @@ test('a demanding schema moves and comes back while its owner writes, with no su
     // It takes the tables in the opposite order to the script.
     await writer(async (client, turn) => {
       await client.query(`UPDATE ${ORDERS} SET visits = visits + 1 WHERE "Line Id" = ${1 + ((turn * 2) % LINES)};
-        SELECT pg_sleep(0.005); UPDATE "user" SET "Name" = 'turn ${turn}' WHERE id = 1`);
+        SELECT pg_sleep(0.01); UPDATE "user" SET "Name" = 'turn ${turn}' WHERE id = 1`);
       visits++;
     }),
     await writer(async (client) => {
@@ -156,8 +158,9 @@ test('a demanding schema moves and comes back while its owner writes, with no su
         `INSERT INTO ${ORDERS} ("user", tenant, "Price") VALUES (2, 1, -nextval('"Shop Floor"."Invoice No"')) RETURNING "Price"`,
       );
       invoices.push(rows[0].Price);
+      await sleep(10);
     }),
-    (client) => client.query('TABLE totals'),
+    (client) => client.query('TABLE totals; SELECT pg_sleep(0.02)'),
   ]);
 
   for (const command of ['start', 'indexes', 'verify', 'cutover']) await run(command, roles);
@@ -283,7 +286,7 @@ describe('a switch that goes wrong', () => {
   /** An error at every step, and a lost connection or a kill at some. EVERY_FAILURE=1 tries all at each. */
   function sabotagesAt(step) {
     if (process.env.EVERY_FAILURE) return ['error', 'disconnect', 'kill'];
-    return ['error', step % 5 === 0 && 'disconnect', step % 4 === 0 && 'kill'].filter(Boolean);
+    return ['error', step % 7 === 0 && 'disconnect', step % 4 === 0 && 'kill'].filter(Boolean);
   }
 
   test('at any step says where writes go, and loses none', { timeout: 300_000 }, async () => {

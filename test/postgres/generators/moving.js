@@ -6,7 +6,7 @@ import { createDatabase } from '../support/database';
 import { generatedScript } from './scripts';
 
 /** By default a worker starts up to 5 s late, and a commit is reported up to 600 ms late. */
-const PROMPT = { wal_retrieve_retry_interval: '10ms', wal_writer_delay: '5ms', synchronous_commit: 'local' };
+const PROMPT = { wal_retrieve_retry_interval: '50ms', wal_writer_delay: '20ms', synchronous_commit: 'local' };
 
 /** On shared servers, making a slot would wait for other tests' transactions. */
 export function useMoves() {

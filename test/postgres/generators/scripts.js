@@ -23,7 +23,8 @@ export function runnable(source, env) {
     (more) =>
     (...args) => {
       const child = spawn(process.execPath, [path.join(root, 'script.cjs'), ...args], {
-        env: { ...process.env, ...env, ...more },
+        // Nothing here uses TLS, and reading certificates would double the time that Node takes to start.
+        env: { ...process.env, NODE_EXTRA_CA_CERTS: undefined, ...env, ...more },
       });
       onTestFinished(() => child.kill('SIGKILL'));
       const run = { child, output: '' };
