@@ -4,7 +4,7 @@ import { as, each, nameOf, relationName } from '../sql/ast';
 import type { QualifiedName } from '../sql/identifiers';
 import type { Tokens } from '../sql/tokens';
 import type { Change, ChangeBody } from './change';
-import { bracketed, identityOf, readBound, readColumn, readConstraint, readType } from './definitions';
+import { bracketed, identityOf, readBound, readColumn, readConstraint, readType, sequenceNameOf } from './definitions';
 import { readProperty, triggerModeOf } from './properties';
 
 const GENTLE_SUBCOMMANDS =
@@ -66,7 +66,12 @@ function readSubcommand(tokens: Tokens, command: AlterTableCmd, on: Target, from
       return { kind: 'drop-not-null', ...onColumn };
     case 'AT_AddIdentity':
     case 'AT_DropIdentity':
-      return { kind: 'set-identity', ...onColumn, identity: def && identityOf(as(def, 'Constraint')) };
+      return {
+        kind: 'set-identity',
+        ...onColumn,
+        identity: def && identityOf(as(def, 'Constraint')),
+        sequence: sequenceNameOf(as(def, 'Constraint')),
+      };
     case 'AT_SetExpression':
     case 'AT_DropExpression':
       return { kind: 'set-expression', ...onColumn, expression: def && bracketed(tokens, from, def) };

@@ -31,6 +31,8 @@ export interface ColumnSpec {
   readonly isSerial: boolean;
   readonly identity?: Identity;
   readonly identitySpan?: Span;
+  /** The name of an identity's sequence, if one is given. */
+  readonly sequence?: string;
   readonly generated?: Generated;
   /** STORAGE, COMPRESSION and an identity's options, each as it would follow `ALTER COLUMN name`. */
   readonly properties?: Readonly<Record<string, string>>;
@@ -201,7 +203,7 @@ interface Changes {
   'set-default': OnColumn & { readonly expression?: Expression };
   'set-not-null': OnColumn;
   'drop-not-null': OnColumn;
-  'set-identity': OnColumn & { readonly identity?: Identity };
+  'set-identity': OnColumn & Pick<ColumnSpec, 'identity' | 'sequence'>;
   'set-expression': OnColumn & { readonly expression?: Expression };
   'add-constraint': OnTable & {
     readonly constraint: ConstraintSpec;

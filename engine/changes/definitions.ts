@@ -1,6 +1,17 @@
 // Reads the definitions that several statements share: types, columns, constraints and index keys.
 import type { ColumnDef, Constraint, IndexElem, Node, PartitionBoundSpec, TypeName } from '@pgsql/types';
-import { as, columnOf, columnsIn, each, literalOf, nameOf, relationName, strings, withoutCasts } from '../sql/ast';
+import {
+  as,
+  columnOf,
+  columnsIn,
+  each,
+  literalOf,
+  nameOf,
+  option,
+  relationName,
+  strings,
+  withoutCasts,
+} from '../sql/ast';
 import type { Tokens } from '../sql/tokens';
 import type {
   ColumnSpec,
@@ -42,6 +53,10 @@ export function readType(type: TypeName): ColumnType {
     isArray: Boolean(type.arrayBounds?.length),
   };
 }
+
+/** The name that an identity's options give its sequence. */
+export const sequenceNameOf = (constraint: Constraint | undefined): string | undefined =>
+  strings(as(option(constraint?.options, 'sequence_name')?.arg, 'List')?.items).at(-1);
 
 export const identityOf = (constraint: Constraint | undefined): Identity =>
   constraint?.generated_when === 'a' ? 'ALWAYS' : 'BY DEFAULT';
@@ -225,6 +240,7 @@ export function readColumn(tokens: Tokens, column: ColumnDef, to: number): Colum
     } else if (part.contype === 'CONSTR_IDENTITY') {
       spec.identity = identityOf(part);
       spec.identitySpan = span;
+      spec.sequence = sequenceNameOf(part);
       if (part.options) spec.properties = { ...spec.properties, 'identity options': tokens.slice(start, endOf(start)) };
     } else if (part.contype === 'CONSTR_GENERATED' && part.raw_expr) {
       spec.generated = { expression: bracketed(tokens, start, part.raw_expr), isStored: part.generated_kind === 's' };

@@ -131,7 +131,8 @@ const APPLIERS: Appliers = {
   'set-identity'(catalog, change) {
     const table = tableOf(catalog, change);
     const column = named(table.columns, change.column);
-    if (change.identity) createOwnedSequence(catalog, table, column ?? { name: change.column });
+    if (change.identity)
+      createOwnedSequence(catalog, table, { ...column, name: change.column, sequence: change.sequence });
     else if (column?.identity)
       for (const sequence of sequencesOwnedBy(catalog, table, change.column)) catalog.remove(sequence);
     setColumn(catalog, change, { identity: change.identity });

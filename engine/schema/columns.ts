@@ -3,7 +3,7 @@ import type { Node } from '@pgsql/types';
 import type { ColumnSpec, Expression } from '../changes/change';
 import { descendants, isNullLiteral } from '../sql/ast';
 import { quoteLiteral, quoteName } from '../sql/identifiers';
-import { renameColumnIn } from '../sql/rename';
+import { renameColumnIn, renameInActions } from '../sql/rename';
 import type { Catalog } from './catalog';
 import { named, without, type Column, type Relation } from './model';
 import { sequenceName } from './names';
@@ -16,9 +16,9 @@ export const storedDefault = (expression: Expression | undefined): Expression | 
 export function createOwnedSequence(
   catalog: Catalog,
   table: Relation,
-  column: Pick<Column, 'name' | 'type'>,
+  column: Pick<ColumnSpec, 'name' | 'type' | 'sequence'>,
 ): Relation {
-  const name = { schema: table.schema, name: sequenceName(catalog, table, column.name) };
+  const name = { schema: table.schema, name: column.sequence ?? sequenceName(catalog, table, column.name) };
   return catalog.create(name, {
     kind: 'sequence',
     owner: { table: table.id, column: column.name },
@@ -91,8 +91,9 @@ export function renameColumn(catalog: Catalog, table: Relation, from: string, to
       generated: generated && { ...generated, expression: renameExpression(generated.expression) },
     })),
     constraints: constraints.map((constraint) =>
-      renameList(constraint, ({ definition, expression }) => ({
+      renameList(constraint, ({ definition, expression, references }) => ({
         definition: renameColumnIn(definition, from, to),
+        references: references && { ...references, actions: renameInActions(references.actions, from, to) },
         expression: expression && renameExpression(expression),
       })),
     ),

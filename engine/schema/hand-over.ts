@@ -1,6 +1,7 @@
 // What the hand-over blocks of plans/steps do to the catalog. The generators' tests hold the two together.
 import type { Change } from '../changes/change';
 import type { Catalog } from './catalog';
+import { updateColumn } from './columns';
 import { indexSpelling, renameIndexOrConstraint } from './constraints';
 import { isSyncTrigger, named, type Constraint, type Index, type Relation } from './model';
 import { moveRelation } from './relations';
@@ -45,6 +46,11 @@ function handOverColumn(catalog: Catalog, table: Relation, column: string, heir:
     columns: item.columns.map((name) => (name === column ? heir : name)),
   });
   catalog.update(table, ({ attachments }) => ({ attachments: attachments.map(repointed) }));
+  const options = named(table.columns, column)?.properties?.['identity options'];
+  if (options !== undefined)
+    updateColumn(catalog, table, heir, {
+      properties: { ...named(table.columns, heir)?.properties, 'identity options': options },
+    });
   for (const view of viewsUsing(catalog, table, column))
     catalog.update(view, ({ uses }) => ({ uses: uses.map((use) => (use.table === table.id ? repointed(use) : use)) }));
 }

@@ -21,6 +21,10 @@ export function renameColumnIn(sql: string, from: string, to: string, quote = qu
   return applyEdits(sql, edits);
 }
 
+/** Renames a column in a foreign key's actions, where only `SET NULL (…)` and `SET DEFAULT (…)` name one. */
+export const renameInActions = (actions: string, from: string, to: string, quote = quoteName): string =>
+  actions.replace(/\(.*\)/s, (list) => renameColumnIn(list, from, to, quote));
+
 /** Puts other SQL in place of a type's name: in casts, after CREATE TYPE, or where the text is only that type. */
 export function renameTypeIn(sql: string, from: string, to: string): string {
   const tokens = new Tokens(sql);

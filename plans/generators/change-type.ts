@@ -243,7 +243,7 @@ function checklist(context: PlanContext, { before }: Retyping, shadows: readonly
     title: `Change ${nameOf(table, old.name)} to ${code(typeSql)}`,
     order: [
       `Deploy code that can read the column as either type${followers.length ? `, and likewise ${followers.map((shadow) => nameOf(shadow.table, shadow.old.name)).join(', ')}` : ''}. Drivers may hand over a new type differently, a bigint as a string for example.`,
-      'Run the new migrations. Only the last one, the swap, changes what the application sees, so the others can go out first. It compares every row and reads the live catalog, and stops with a message if anything would be lost.',
+      'Run the new migrations. Only the last one, the swap, changes the type that the application sees, so the others can go out first. It compares every row and reads the live catalog, and stops with a message if anything would be lost.',
       ...left.map((place) => `Give ${nameOf(place.table, place.name)} the same type, before keys outgrow it.`),
     ],
     verify: [
@@ -257,6 +257,7 @@ function checklist(context: PlanContext, { before }: Retyping, shadows: readonly
       "After it: the swap's down migration converts the column back, and rewrites the table under a lock. After a USING expression that is more than a cast, you write that conversion.",
     ],
     cautions: [
+      'From the first migration on, a write fails if its value does not convert to the new type.',
       'Until the swap, `SELECT *` also returns the shadow column. After it, the column is the last of its table, which matters to `SELECT *` and to INSERT without a column list.',
       'A prepared statement that returns the column fails once after the swap, as it would after a plain change of type.',
     ],

@@ -10,7 +10,6 @@ import { positionalUser } from '../prove/same-end';
 import { requireAllRowsReachable, requireEqualCopy, requireNoRowSecurity } from '../steps/all-rows';
 import { requireColumn } from '../steps/column-copy';
 import { HANDED_OVER, handOverColumns } from '../steps/column-hand-over';
-import { indexIn } from '../steps/index-build';
 import { runLeftScripts } from '../steps/live';
 import { lockTogether } from '../steps/lock-together';
 import { copyPrivileges } from '../steps/privileges';
@@ -44,7 +43,7 @@ export function extractColumns(
   const copyNames = new Map(
     (existing ? [] : partsOf({ source, moved }).indexes).map(({ name }) => [
       name,
-      context.freshName(move.catalog, { ...source, name }, [], 'copy'),
+      context.freshName(move.catalog, { ...source, ...target, name }, [], 'copy'),
     ]),
   );
   const extraction = { ...move, moved, copyNames, key: sharedKey(move, names) };
@@ -183,7 +182,7 @@ function cleaning(
     heirsKeepSettings: existing !== undefined,
   };
   const renames = [...copyNames].map(
-    ([name, copy]) => sql`ALTER INDEX ${indexIn(context, source, copy)} RENAME TO ${context.name(name)}`,
+    ([name, copy]) => sql`ALTER INDEX ${context.qualified({ ...target, name: copy })} RENAME TO ${context.name(name)}`,
   );
   return [
     requireEqualCopy(context, [strandedValues(context, extraction)], label),

@@ -3,7 +3,7 @@ import type { History } from '../../engine/project/history';
 import type { Catalog } from '../../engine/schema/catalog';
 import { labelOf, type Relation } from '../../engine/schema/model';
 import { typeToSql } from '../../engine/schema/types';
-import { foldCase } from '../../engine/sql/identifiers';
+import { foldCase, type QualifiedName } from '../../engine/sql/identifiers';
 import { Tokens } from '../../engine/sql/tokens';
 import { didYouMean } from '../../engine/suggest';
 import type { PlanContext } from '../context';
@@ -53,6 +53,15 @@ export interface Generator {
 /** A name is taken as typed, unless it is in SQL's double quotes. */
 export const typedName = (text = ''): string =>
   /^".*"$/s.test(text) ? (new Tokens(text).identifier(0) ?? text) : text;
+
+/** `schema.name` or `name`, each part as `typedName` takes it. */
+export function typedTableName(catalog: Catalog, written: string, usualSchema: string): Required<QualifiedName> {
+  const tokens = new Tokens(written);
+  if (tokens.length !== 3 || tokens.word(1) !== '.') return { schema: usualSchema, name: typedName(written) };
+  const [typed, name] = [typedName(tokens.slice(0, 1)), typedName(tokens.slice(2, 3))];
+  const isInUse = (schema: string) => catalog.relations().some((relation) => relation.schema === schema);
+  return { schema: isInUse(typed) ? typed : (tokens.identifier(0) ?? typed), name };
+}
 
 const tablesIn = (catalog: Catalog) =>
   catalog.relations().filter(({ kind, schema }) => kind === 'table' && schema !== 'pg_temp');

@@ -1,7 +1,7 @@
 // Moves a whole table. At the cutover the new table takes all traffic, and the old one follows it until the clean-up.
 import { dependentsOf } from '../../engine/schema/dependents';
 import { twinsOf } from '../../engine/schema/hand-over';
-import { labelOf, named, type Relation } from '../../engine/schema/model';
+import { labelOf, named, primaryKeyOf, type Index, type Relation } from '../../engine/schema/model';
 import { childrenOf, familyOf, foreignKeysTo, referencedBy, type ForeignKey } from '../../engine/schema/relationships';
 import { code, formatChecklist } from '../checklist';
 import type { PlanContext } from '../context';
@@ -191,6 +191,7 @@ function caveatsOf(move: TableMove, keys: readonly ForeignKey[]): string[] {
   return [
     ...rowSecurityCaveats(source),
     ...lossesTo(move, withoutTwin(move, keys)),
+    looserKey(move),
     existing?.grants.length
       ? `${newName} loses its own grants, and gets exactly those of ${oldName} at the cutover.`
       : undefined,
@@ -200,6 +201,15 @@ function caveatsOf(move: TableMove, keys: readonly ForeignKey[]): string[] {
     wide !== undefined &&
       `Publication \`${wide}\` takes in new tables, so its subscribers need both tables under each of their names, until the clean-up.`,
   ].filter((caveat) => typeof caveat === 'string');
+}
+
+function looserKey({ source, existing }: TableMove): string | undefined {
+  const key = primaryKeyOf(source)?.columns ?? [];
+  const holdsKey = ({ isUnique, isPartial, keys }: Index) =>
+    isUnique && !isPartial && keys.every((column) => key.includes(column ?? ''));
+  if (!existing || existing.indexes.some(holdsKey)) return undefined;
+  const list = key.join(', ');
+  return `Nothing keeps (${list}) unique in \`${labelOf(existing)}\`, so \`ON CONFLICT (${list})\` fails from the cutover on.`;
 }
 
 /** It reads the row anew, as another trigger may have changed that since. */

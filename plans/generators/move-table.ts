@@ -4,7 +4,15 @@ import { appendPlan } from './append';
 import { checkNewName } from '../steps/column-copy';
 import { moves } from './cutover';
 import { extractColumns } from './extract-columns';
-import { columnInput, findColumn, findTable, tableInput, typedName, type Generator, type Request } from './generator';
+import {
+  columnInput,
+  findColumn,
+  findTable,
+  tableInput,
+  typedTableName,
+  type Generator,
+  type Request,
+} from './generator';
 import { moveRows } from './move-rows';
 import type { TableMove } from './table-copy';
 
@@ -20,10 +28,9 @@ const FINAL_NAMES = [
 function moveOf(request: Request, written = ''): TableMove {
   const { catalog } = request;
   const source = findTable(request);
-  const existing =
-    catalog.relations().find((table) => labelOf(table) === written) ??
-    catalog.find({ schema: source.schema, name: typedName(written) });
-  const target = existing ?? { schema: source.schema, name: typedName(written) };
+  const typed = typedTableName(catalog, written, source.schema);
+  const existing = catalog.relations().find((table) => labelOf(table) === written) ?? catalog.find(typed);
+  const target = existing ?? typed;
   checkNewName(target.name);
   if (
     existing?.id === source.id ||

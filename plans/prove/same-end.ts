@@ -11,6 +11,9 @@ import { commitsOf } from './units';
 /** A row taken apart by position, which another column or another order would break. */
 const WHOLE_ROW = /\b(?:new|old)\s*\.\s*\*|\(\s*(?:new|old)\s*\)\s*\.\s*\*/i;
 
+/** `SELECT * FROM`, with the name that follows as its group. */
+const ALL_FROM = /(?:\bselect\s+|[.,]\s*)\*\s*(?:,[^;]*?)?\sfrom\s+([\w."]+)/gi;
+
 export function proveSameEnd(comparison: Comparison): Remarks {
   const { original, fixed } = comparison;
   const isIntended = intendedBy(comparison);
@@ -20,10 +23,10 @@ export function proveSameEnd(comparison: Comparison): Remarks {
     throw new UserError(
       `The steps would not end where the original does: ${subject} would ${fate ?? ''}. Write the steps by hand, or run the original at a quiet time.`,
     );
-  declineIfTakenByPosition(comparison);
+  const positional = judgeUsesByPosition(comparison);
   const reorderings = fixed.end.changedFrom(original.start).flatMap((table) => reordering(comparison, table) ?? []);
   return {
-    caveats: reorderings.flatMap(({ caveats = [] }) => caveats),
+    caveats: [...reorderings.flatMap(({ caveats = [] }) => caveats), ...positional],
     doubts: reorderings.flatMap(({ doubts = [] }) => doubts),
   };
 }
@@ -80,20 +83,35 @@ function reordering({ original, fixed, replaced }: Comparison, table: Relation):
     : { caveats: [sentence] };
 }
 
-function declineIfTakenByPosition({ original, fixed }: Comparison): void {
+/** Declines what is sure to break, and gives a caveat for what may. */
+function judgeUsesByPosition({ original, fixed }: Comparison): string[] {
   const usual = [original.start, ...commitsOf(original)];
-  const tables = new Map(fixed.end.changedFrom(original.start).map((table) => [table.id, table]));
-  for (const id of [...tables.keys()].filter((known) => original.start.relation(known))) {
-    const orders = new Set(usual.map((catalog) => orderOf(catalog.relation(id)).join()));
-    const catalog = commitsOf(fixed).find((commit) => !orders.has(orderOf(commit.relation(id)).join()));
-    const table = catalog?.relation(id);
-    const user = catalog && table && positionalUser(catalog, table, original.end.relation(id));
-    if (user)
-      throw new UserError(
-        `${user} takes the columns of \`${labelOf(table)}\` by position, and the steps add or move one. List the columns there first.`,
-      );
-  }
+  const ids = new Set(fixed.end.changedFrom(original.start).map(({ id }) => id));
+  return [...ids]
+    .filter((id) => original.start.relation(id))
+    .flatMap((id) => {
+      const orders = new Set(usual.map((catalog) => orderOf(catalog.relation(id)).join()));
+      const catalog = commitsOf(fixed).find((commit) => !orders.has(orderOf(commit.relation(id)).join()));
+      const table = catalog?.relation(id);
+      if (!catalog || !table) return [];
+      const label = `\`${labelOf(table)}\``;
+      const user = positionalUser(catalog, table, original.end.relation(id));
+      if (user)
+        throw new UserError(
+          `${user} takes the columns of ${label} by position, and the steps add or move one. List the columns there first.`,
+        );
+      return catalog
+        .routines()
+        .filter(({ body }) => selectsAllOf(body, table))
+        .map(
+          ({ name }) =>
+            `Function \`${name.name}\` selects \`*\` from ${label}, and the steps add or move a column. If it counts on their order, list them there first.`,
+        );
+    });
 }
+
+const selectsAllOf = (body: string, table: Relation) =>
+  [...body.matchAll(ALL_FROM)].some(([, source = '']) => mentionsName(source, table.name));
 
 /** How a message names the first trigger or function that takes the table's columns by position. */
 export function positionalUser(catalog: Catalog, table: Relation, final: Relation | undefined): string | undefined {

@@ -5,6 +5,8 @@ import { indented, liveBlock, regclassOf, stop, type Name } from './live';
 
 /** A trigger that passes its row on by position, such as `INSERT INTO history SELECT OLD.*`. */
 const BY_POSITION = "'(select|values|,)[ (]*(new|old)[)]*[.][*]'";
+/** `INSERT … SELECT * FROM`, with the name that follows as its last group. */
+const ALL_FROM = `'insert into [^;]*(select |[.]|, ?)[*] ?(,[^;]*)? from ([^ ;.]+[.])?"?([^ ;,)"]+)'`;
 
 /** The first step of a plan that copies rows. If it `changesColumns`, the tables' triggers must be able to bear that. */
 export function requireAllRowsReachable(
@@ -15,10 +17,13 @@ export function requireAllRowsReachable(
 ): Step {
   const { sql } = context;
   const positional =
-    'Trigger % passes its row on by position (NEW.* or OLD.*), and these steps change the columns. List the columns in its function, and run this migration again.';
+    'Trigger % passes its row on by position (NEW.*, OLD.* or SELECT *), and these steps change the columns. List the columns in its function, and run this migration again.';
   const triggerCheck = [
-    sql`SELECT tgname INTO culprit FROM pg_trigger JOIN pg_proc ON pg_proc.oid = tgfoid`,
-    sql`WHERE tgrelid IN (${tables.map((table) => regclassOf(context, table)).join(', ')}) AND regexp_replace(prosrc, '[[:space:]]+', ' ', 'g') ~* ${BY_POSITION};`,
+    sql`SELECT tgname INTO culprit FROM pg_trigger JOIN pg_proc ON pg_proc.oid = tgfoid JOIN pg_class ON pg_class.oid = tgrelid`,
+    sql`CROSS JOIN regexp_replace(lower(prosrc), '[[:space:]]+', ' ', 'g') AS code`,
+    sql`WHERE tgrelid IN (${tables.map((table) => regclassOf(context, table)).join(', ')}) AND (code ~ ${BY_POSITION} OR EXISTS (`,
+    sql`  SELECT FROM regexp_matches(code, ${ALL_FROM}, 'g') AS parts`,
+    sql`  WHERE parts[4] IN (lower(relname), lower(tgoldtable), lower(tgnewtable))));`,
     sql`IF FOUND THEN`,
     `  ${stop(context, positional, 'culprit')}`,
     sql`END IF;`,
@@ -28,7 +33,7 @@ export function requireAllRowsReachable(
     sql`BEGIN`,
     ...indented(
       1,
-      tables.flatMap((table) => requireNoHiddenRows(context, table)),
+      tables.flatMap((table) => requireEveryRow(context, table)),
     ),
     ...indented(1, changesColumns ? triggerCheck : []),
     sql`END`,
@@ -53,7 +58,7 @@ export interface Difference {
 export function requireEqualCopy(context: PlanContext, differences: readonly Difference[], label: string): Step {
   const { sql } = context;
   const checks = differences.flatMap(({ tables, rows, remedy }) => [
-    ...tables.flatMap((table) => requireNoHiddenRows(context, table)),
+    ...tables.flatMap((table) => requireEveryRow(context, table)),
     sql`SELECT count(*) INTO differing FROM ${rows};`,
     sql`IF differing > 0 THEN`,
     `  ${stop(context, `% rows differ from their copies, so nothing was changed. ${remedy.replaceAll('%', '%%')}`, 'differing')}`,
@@ -87,14 +92,19 @@ export function requireNoRowSecurity(context: PlanContext, table: Name, message:
   ]);
 }
 
-function requireNoHiddenRows(context: PlanContext, table: Name): string[] {
+/** Neither the backfill nor the trigger would reach a row that is hidden, or that lies in a table which inherits. */
+function requireEveryRow(context: PlanContext, table: Name): string[] {
   const { sql } = context;
   const relation = regclassOf(context, table);
+  const inherited =
+    '% takes part in inheritance, which these steps cannot follow. Roll them back, and make the change at a quiet time.';
   const message =
     'Row security hides rows of % from role %. Give it BYPASSRLS until the last of these steps, and run this migration again.';
   return [
     sql`IF row_security_active(${relation}) THEN`,
     `  ${stop(context, message, relation, 'current_user')}`,
+    sql`ELSIF EXISTS (SELECT FROM pg_inherits JOIN pg_class ON pg_class.oid = inhrelid WHERE ${relation} IN (inhparent, inhrelid) AND NOT relispartition) THEN`,
+    `  ${stop(context, inherited, relation)}`,
     sql`END IF;`,
   ];
 }

@@ -3,7 +3,7 @@
 import { quoteLiteral } from '../../engine/sql/identifiers';
 import type { PlanContext } from '../context';
 import type { Step } from '../plan';
-import { commentScript, indented, liveBlock, regclassOf, stop, type Name } from './live';
+import { commentScript, indented, indexTargetsScript, liveBlock, regclassOf, stop, type Name } from './live';
 import { columnPrivilegesScript, privilegesScript } from './privileges';
 
 /** The setting that holds the statements to run once the heirs have their final names. */
@@ -117,7 +117,7 @@ function handOverParts(context: PlanContext, handOver: HandOver): string[] {
     sql`      concat(indisunique, indnatts, indpred IS NULL, nullif(confdeltype, ' '), nullif(confupdtype, ' ')) AS shape`,
     sql`    FROM ${pairsOf(context, handOver)}`,
     sql`    CROSS JOIN LATERAL (VALUES (false, rel, col), (true, heir_rel, heir_col)) AS sides (is_heir, attrelid, attname) JOIN pg_attribute USING (attrelid, attname)`,
-    sql`    JOIN pg_depend ON (refclassid, refobjid, refobjsubid) = ('pg_class'::regclass, attrelid, attnum) AND classid <> 'pg_attrdef'::regclass`,
+    sql`    JOIN pg_depend ON (refclassid, refobjid, refobjsubid) = ('pg_class'::regclass, attrelid, attnum) AND (classid <> 'pg_attrdef'::regclass OR deptype = 'n' AND objid NOT IN (SELECT oid FROM pg_attrdef WHERE (adrelid, adnum) = (attrelid, attnum)))`,
     sql`    LEFT JOIN pg_constraint ON classid = 'pg_constraint'::regclass AND pg_constraint.oid = objid`,
     sql`    LEFT JOIN pg_class ON classid = 'pg_class'::regclass AND pg_class.oid = objid`,
     sql`    LEFT JOIN pg_index ON indexrelid = coalesce(pg_class.oid, CASE WHEN contype <> 'f' THEN conindid END)`,
@@ -143,7 +143,8 @@ function handOverParts(context: PlanContext, handOver: HandOver): string[] {
     sql`    afterwards := afterwards || format('ALTER TABLE %s RENAME CONSTRAINT %I TO %I;', part.twin_owner, part.twin, part.name);`,
     sql`  END IF;`,
     sql`  afterwards := concat(afterwards, CASE WHEN part.indisreplident THEN format('ALTER TABLE %s REPLICA IDENTITY USING INDEX %I;', part.twin_owner, part.name) END,`,
-    sql`    CASE WHEN part.indisclustered THEN format('ALTER TABLE %s CLUSTER ON %I;', part.twin_owner, part.name) END);`,
+    sql`    CASE WHEN part.indisclustered THEN format('ALTER TABLE %s CLUSTER ON %I;', part.twin_owner, part.name) END,`,
+    `    ${indexTargetsScript(context, 'part.objid', sql`(SELECT relnamespace::regnamespace FROM pg_class WHERE oid = part.twin_owner) || '.' || quote_ident(part.name)`)});`,
     sql`END LOOP;`,
   ];
 }
@@ -195,6 +196,7 @@ function identityScript(context: PlanContext): string[] {
     sql`(SELECT concat('ALTER SEQUENCE ', seqrelid::regclass, ' INCREMENT ', seqincrement, ' START ', seqstart, ' RESTART CACHE ', seqcache, CASE WHEN seqcycle THEN ' CYCLE' END,`,
     sql`  CASE WHEN seqmin NOT IN (-32768, -2147483648, -9223372036854775808) THEN ' MINVALUE ' || seqmin ELSE ' NO MINVALUE' END,`,
     sql`  CASE WHEN seqmax NOT IN (32767, 2147483647, 9223372036854775807) THEN ' MAXVALUE ' || seqmax ELSE ' NO MAXVALUE' END, ';',`,
+    `  ${commentScript(context, "'SEQUENCE ' || seqrelid::regclass", "obj_description(seqrelid, 'pg_class')")},`,
     ...indented(1, privilegesScript(context, 'seqrelid', 'seqrelid::regclass::text')),
     sql`) FROM pg_sequence WHERE own.attidentity <> '' AND seqrelid = pg_get_serial_sequence(rel::text, col)::regclass),`,
   ];

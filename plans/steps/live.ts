@@ -35,6 +35,10 @@ export const indented = (depth: number, lines: readonly (string | false)[] = [])
 export const commentScript = ({ sql }: PlanContext, target: string, comment: string): string =>
   sql`'COMMENT ON ' || ${target} || ' IS ' || quote_literal(${comment}) || ';'`;
 
+/** The statements that give the statistics targets of an index, by its oid, to what `target` names. */
+export const indexTargetsScript = ({ sql }: PlanContext, index: string, target: string): string =>
+  sql`(SELECT string_agg(format('ALTER INDEX %s ALTER %s SET STATISTICS %s;', ${target}, attnum, attstattarget), '') FROM pg_attribute JOIN pg_index ON indexrelid = attrelid WHERE attrelid = ${index} AND indkey[attnum - 1] = 0 AND attstattarget >= 0)`;
+
 /** Runs the SQL that an earlier block of the transaction has left in these settings. */
 export const runLeftScripts = (context: PlanContext, settings: readonly string[]): string =>
   liveBlock(context, [

@@ -9,7 +9,7 @@ import { foreignKeysTo, type ForeignKey } from '../../engine/schema/relationship
 import { castBetween, familyOfType, isConstrainedDomain, typeOfDefault } from '../../engine/schema/types';
 import { columnOf, descendants } from '../../engine/sql/ast';
 import { chooseName } from '../../engine/sql/identifiers';
-import { renameColumnIn } from '../../engine/sql/rename';
+import { renameColumnIn, renameInActions } from '../../engine/sql/rename';
 import type { PlanContext } from '../context';
 import { ADVICE_ON_KEYS, type Step } from '../plan';
 import { copyIndexes, obstacleToCopy, requireColumn, type IndexCopy, type TypedColumn } from './column-copy';
@@ -232,7 +232,7 @@ export function copiesFor(
       if (!isAffected || (kind !== 'check' && kind !== 'foreign-key')) return [];
       const renamed = columns.map((name) => own.get(name) ?? name);
       const actions = [...own].reduce(
-        (text, [from, to]) => renameColumnIn(text, from, to, context.name),
+        (text, [from, to]) => renameInActions(text, from, to, context.name),
         references?.actions ?? '',
       );
       const sql = references

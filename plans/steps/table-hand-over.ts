@@ -8,6 +8,7 @@ import {
   commentScript,
   familyQuery,
   indented,
+  indexTargetsScript,
   listOf,
   liveBlock,
   namesArray,
@@ -29,7 +30,7 @@ export interface TableHandOver {
   readonly mayGo: readonly string[];
   /** The publications that `from` stays in. */
   readonly staying: readonly string[];
-  /** Lockstep has made one of the two after the other, so storage options are to be alike too. */
+  /** Lockstep has made one of the two after the other, so columns and storage options are to be alike too. */
   readonly isReplica: boolean;
   /** The trigger on `from` that has kept `to` in step. */
   readonly trigger: string;
@@ -64,6 +65,7 @@ export function handOverTable(context: PlanContext, handOver: TableHandOver): st
     sql`BEGIN`,
     ...indented(1, requireInStep(context, { triggers: [{ table: from, name: trigger }] })),
     ...indented(1, requireKnownColumns(context, columns)),
+    ...indented(1, handOver.isReplica ? requireLikeColumns(context) : []),
     ...indented(1, requireNoOutsiders(context)),
     ...indented(1, swapNames(context, handOver)),
     ...indented(1, moveSettings(context, handOver)),
@@ -93,6 +95,21 @@ function requireKnownColumns(context: PlanContext, columns: readonly string[]): 
     sql`WHERE attrelid = source AND attnum > 0 AND NOT attisdropped AND attname <> ALL (${namesArray(context, columns)});`,
     sql`IF lost IS NOT NULL THEN`,
     `  ${stop(context, message, 'source', 'lost')}`,
+    sql`END IF;`,
+  ];
+}
+
+function requireLikeColumns(context: PlanContext): string[] {
+  const { sql } = context;
+  const message =
+    'These columns were changed in only one of % and %: %. Give them the same type, default, NOT NULL and storage in both, and run this migration again.';
+  return [
+    sql`SELECT string_agg(DISTINCT quote_ident(attname), ', ') INTO lost FROM (`,
+    sql`  SELECT attname FROM pg_attribute LEFT JOIN pg_attrdef ON (adrelid, adnum) = (attrelid, attnum) WHERE attrelid IN (source, target) AND attnum > 0 AND NOT attisdropped`,
+    sql`  GROUP BY attname, atttypid, atttypmod, attcollation, attnotnull, attidentity, attstorage, pg_get_expr(adbin, adrelid) HAVING count(*) = 1`,
+    sql`) AS unlike;`,
+    sql`IF lost IS NOT NULL THEN`,
+    `  ${stop(context, message, 'source', 'target', 'lost')}`,
     sql`END IF;`,
   ];
 }
@@ -153,6 +170,7 @@ function swapNames(context: PlanContext, { mayGo, isReplica }: TableHandOver): s
     sql`  SELECT concat(CASE WHEN part.is_identity THEN format('ALTER TABLE %s REPLICA IDENTITY USING INDEX %I;', target, part.name) END,`,
     sql`    CASE WHEN part.is_clustered AND relkind = 'r' THEN format('ALTER TABLE %s CLUSTER ON %I;', target, part.name) END,`,
     `    ${commentScript(context, sql`CASE WHEN part.is_constraint THEN format('CONSTRAINT %I ON %s', part.name, target) ELSE part.kind || ' ' || part.twin_id::regclass END`, 'part.comment')},`,
+    `    ${indexTargetsScript(context, 'part.id', 'part.twin_id::regclass')},`,
     ...(isReplica
       ? [
           sql`    (SELECT format('ALTER SEQUENCE %s AS %s;', part.twin_id::regclass, seqtypid::regtype) FROM pg_sequence WHERE part.kind = 'sequence' AND seqrelid = part.id),`,
@@ -176,7 +194,12 @@ function moveSettings(context: PlanContext, { isReplica }: TableHandOver): strin
     sql`  || format('ALTER TABLE %s %s ROW LEVEL SECURITY, %s FORCE ROW LEVEL SECURITY;', target, CASE WHEN relrowsecurity THEN 'ENABLE' ELSE 'DISABLE' END, CASE WHEN NOT relforcerowsecurity THEN 'NO' END),`,
     sql`  format('ALTER TABLE %s DISABLE ROW LEVEL SECURITY, NO FORCE ROW LEVEL SECURITY;', source),`,
     sql`  (SELECT string_agg('ALTER TABLE ' || id::regclass || ' REPLICA IDENTITY ' || CASE relreplident WHEN 'f' THEN 'FULL;' WHEN 'n' THEN 'NOTHING;' END, '') FROM (${familyQuery(context, 'target')}) AS family),`,
-    ...(isReplica ? [sql`  'ALTER TABLE ' || target || ' SET (' || array_to_string(reloptions, ', ') || ');',`] : []),
+    ...(isReplica
+      ? [
+          sql`  'ALTER TABLE ' || target || ' SET (' || array_to_string(reloptions, ', ') || ');',`,
+          sql`  (SELECT 'ALTER TABLE ' || target || ' SET (toast.' || array_to_string(toast.reloptions, ', toast.') || ');' FROM pg_class AS toast WHERE toast.oid = pg_class.reltoastrelid),`,
+        ]
+      : []),
     `  ${commentScript(context, "'TABLE ' || target", "obj_description(source, 'pg_class')")},`,
     sql`  (SELECT string_agg(concat(${alterColumn} || 'SET STATISTICS ' || nullif(attstattarget, -1) || ';', ${alterColumn} || 'SET (' || array_to_string(attoptions, ', ') || ');',`,
     `    ${commentScript(context, "format('COLUMN %s.%I', target, attname)", 'col_description(source, attnum)')}), '')`,

@@ -4,10 +4,12 @@ import { isSyncTrigger, named, type Relation } from '../../engine/schema/model';
 import { familyOf } from '../../engine/schema/relationships';
 import { quoteLiteral } from '../../engine/sql/identifiers';
 import type { PlanContext } from '../context';
-import { familyQuery, listOf, regclassOf, SYNC_TRIGGERS } from './live';
+import { familyQuery, regclassOf, SYNC_TRIGGERS } from './live';
 
 /** The bit of `tgtype`. */
 const ON_UPDATE = 16;
+/** The values of `tgenabled`. */
+const MODE_CODES = { enabled: 'O', always: 'A', replica: 'R', disabled: 'D' };
 
 /** Lines of PL/pgSQL for a batch loop. `before` and `after` run in each batch's transaction. */
 export interface Around {
@@ -17,7 +19,7 @@ export interface Around {
   readonly after: readonly string[];
 }
 
-/** Triggers that history does not show are found on the server, and disabled inside each batch's transaction. */
+/** Triggers that history does not show, or shows in another state, are found on the server and disabled for each batch. */
 export function withoutTriggers(
   context: PlanContext,
   catalog: Catalog,
@@ -32,22 +34,27 @@ export function withoutTriggers(
     familyOf(catalog, table).length > 1 || table.partitionKey
       ? sql`IN (${familyQuery(context, relation)})`
       : `= ${relation}`;
-  const others = known.length ? sql` AND tgname NOT IN (${listOf(known.map(({ trigger }) => trigger.name))})` : '';
+  const isUnmuted = sql`tgenabled <> 'D' AND tgtype & ${ON_UPDATE} > 0 AND tgattr::text = '' AND tgname !~ ${SYNC_TRIGGERS}`;
+  const departures = known.map(
+    ({ trigger: { name, mode = 'enabled' } }) =>
+      sql`WHEN ${quoteLiteral(name)} THEN tgenabled <> '${MODE_CODES[mode]}'`,
+  );
+  const isChosen = known.length ? sql`CASE tgname ${departures.join(' ')} ELSE ${isUnmuted} END` : isUnmuted;
   const turn = (verb: string) =>
     sql`string_agg(format('ALTER TABLE ONLY %s %s TRIGGER %I;', tgrelid::regclass, ${verb}, tgname), '')`;
   return {
     declarations: ['lockstep_mute text; lockstep_unmute text;'],
     first: [
       sql`SELECT ${turn("'DISABLE'")},`,
-      sql`  ${turn(sql`CASE tgenabled WHEN 'A' THEN 'ENABLE ALWAYS' WHEN 'R' THEN 'ENABLE REPLICA' ELSE 'ENABLE' END`)}`,
-      sql`INTO lockstep_mute, lockstep_unmute FROM pg_trigger WHERE tgrelid ${tables}${others}`,
-      sql`  AND NOT tgisinternal AND tgenabled <> 'D' AND tgtype & ${ON_UPDATE} > 0 AND tgattr::text = '' AND tgname !~ ${SYNC_TRIGGERS};`,
+      sql`  ${turn(sql`CASE tgenabled WHEN 'A' THEN 'ENABLE ALWAYS' WHEN 'R' THEN 'ENABLE REPLICA' WHEN 'D' THEN 'DISABLE' ELSE 'ENABLE' END`)}`,
+      sql`INTO lockstep_mute, lockstep_unmute FROM pg_trigger WHERE tgrelid ${tables}`,
+      sql`  AND NOT tgisinternal AND ${isChosen};`,
     ],
     before: [
       ...before,
       sql`IF lockstep_mute <> '' THEN SET LOCAL lock_timeout = ${quoteLiteral(settings.lockTimeout)}; EXECUTE lockstep_mute; END IF;`,
     ],
-    after: [sql`IF lockstep_mute <> '' THEN EXECUTE lockstep_unmute; END IF;`, ...after],
+    after: [...after, sql`IF lockstep_mute <> '' THEN EXECUTE lockstep_unmute; END IF;`],
   };
 }
 

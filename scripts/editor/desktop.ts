@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { findOnPath } from './install';
+import { findOnPath } from '../lib/machine';
 
 const MAC_COMMAND = '/Applications/Visual Studio Code.app/Contents/Resources/app/bin/code';
 

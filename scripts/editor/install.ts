@@ -3,6 +3,7 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
+import { findOnPath, installFromDebian } from '../lib/machine';
 
 const CODE_SERVER = '4.139.1';
 /** Only the editor runs on this Node. */
@@ -12,25 +13,6 @@ const NATIVE_MODULES = ['@vscode/spdlog', '@vscode/native-watchdog'];
 export interface Editor {
   readonly node: string;
   readonly codeServer: string;
-}
-
-export function findOnPath(...names: string[]): string | undefined {
-  const directories = (process.env.PATH ?? '').split(path.delimiter);
-  return names
-    .flatMap((name) => directories.map((directory) => path.join(directory, name)))
-    .find((file) => fs.existsSync(file));
-}
-
-function installFromDebian(packages: readonly string[]): void {
-  if (process.getuid?.() !== 0 || !findOnPath('apt-get'))
-    throw new Error(`The browser editor needs these packages. Install them and run this again: ${packages.join(' ')}`);
-  const apt = (...args: string[]) =>
-    execFileSync('apt-get', ['-qq', '-o', 'DPkg::Lock::Timeout=300', ...args], {
-      stdio: 'inherit',
-      env: { ...process.env, DEBIAN_FRONTEND: 'noninteractive' },
-    });
-  apt('update');
-  apt('install', '-y', '--no-install-recommends', ...packages);
 }
 
 export function installChromium(): string {

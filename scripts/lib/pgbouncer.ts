@@ -1,39 +1,22 @@
 // Starts Debian's pgbouncer in transaction mode, in front of a local PostgreSQL.
-import { execFileSync, spawn } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import net from 'node:net';
 import os from 'node:os';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { findOnPath } from '../editor/install';
+import { findOnPath, freePort, installFromDebian, unprivileged } from './machine';
 import type { PostgresServer } from './postgres';
 
-const NOBODY = 65534;
 /** Not on the PATH of an ordinary user. */
 const DEBIAN_BINARY = '/usr/sbin/pgbouncer';
-const isRoot = process.getuid?.() === 0;
 
 function installPgbouncer(): string {
   const found = findOnPath('pgbouncer');
   if (found) return found;
-  if (fs.existsSync(DEBIAN_BINARY)) return DEBIAN_BINARY;
-  if (!isRoot || !findOnPath('apt-get')) throw new Error('The tests need pgbouncer. Install it and run them again.');
-  for (const command of [['update'], ['install', '-y', '--no-install-recommends', 'pgbouncer']]) {
-    execFileSync('apt-get', ['-qq', '-o', 'DPkg::Lock::Timeout=300', ...command], {
-      stdio: 'pipe',
-      env: { ...process.env, DEBIAN_FRONTEND: 'noninteractive' },
-    });
-  }
+  if (!fs.existsSync(DEBIAN_BINARY)) installFromDebian(['pgbouncer']);
   return DEBIAN_BINARY;
-}
-
-async function freePort(): Promise<number> {
-  const probe = net.createServer().listen(0, '127.0.0.1');
-  await once(probe, 'listening');
-  const { port } = probe.address() as net.AddressInfo;
-  await once(probe.close(), 'close');
-  return port;
 }
 
 async function isListening(port: number): Promise<boolean> {
@@ -71,12 +54,14 @@ export async function startPgbouncer(
   ];
   const files = { 'pgbouncer.ini': settings, users: roles.map((role) => `"${role}" ""`), log: [] };
   for (const [name, lines] of Object.entries(files)) fs.writeFileSync(path.join(home, name), `${lines.join('\n')}\n`);
-  // pgbouncer refuses to run as root.
-  if (isRoot) for (const name of ['.', ...Object.keys(files)]) fs.chownSync(path.join(home, name), NOBODY, NOBODY);
+  if (unprivileged) {
+    for (const name of ['.', ...Object.keys(files)])
+      fs.chownSync(path.join(home, name), unprivileged.uid, unprivileged.gid);
+  }
 
   const log = path.join(home, 'log');
   const pooler = spawn(binary, ['pgbouncer.ini'], {
-    ...(isRoot && { uid: NOBODY, gid: NOBODY }),
+    ...unprivileged,
     cwd: home,
     stdio: ['ignore', 'ignore', fs.openSync(log, 'w')],
   });

@@ -2,11 +2,11 @@ import { execFileSync, spawn, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
-import net from 'node:net';
 import os from 'node:os';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
+import { freePort, unprivileged } from './machine';
 
 export const MAJORS = [12, 15, 18] as const;
 export type Major = (typeof MAJORS)[number];
@@ -16,7 +16,6 @@ export interface PostgresServer {
   stop(): Promise<void>;
 }
 
-const NOBODY = 65534;
 const SETTINGS = {
   listen_addresses: '127.0.0.1',
   unix_socket_directories: '',
@@ -51,14 +50,6 @@ function binariesOf(major: Major): string {
   }
 }
 
-async function freePort(): Promise<number> {
-  const probe = net.createServer().listen(0, '127.0.0.1');
-  await once(probe, 'listening');
-  const { port } = probe.address() as net.AddressInfo;
-  await once(probe.close(), 'close');
-  return port;
-}
-
 async function waitUntilReady(server: ChildProcess, port: number, log: string): Promise<void> {
   for (let attempt = 0; attempt < 600 && server.exitCode === null; attempt++) {
     try {
@@ -76,14 +67,13 @@ async function waitUntilReady(server: ChildProcess, port: number, log: string): 
 export async function startPostgres(major: Major, settings: Record<string, string> = {}): Promise<PostgresServer> {
   const home = fs.mkdtempSync(path.join(os.tmpdir(), `lockstep-postgres-${major}-`));
   let binaries = binariesOf(major);
-  const user = process.getuid?.() === 0 ? { uid: NOBODY, gid: NOBODY } : undefined;
-  if (user) {
-    // PostgreSQL refuses to run as root, and another user may not be able to read the checkout.
+  if (unprivileged) {
+    // Another user may not be able to read the checkout.
     fs.cpSync(binaries, (binaries = path.join(home, 'native')), { recursive: true, verbatimSymlinks: true });
-    fs.chownSync(home, NOBODY, NOBODY);
+    fs.chownSync(home, unprivileged.uid, unprivileged.gid);
   }
   const data = path.join(home, 'data');
-  const options = { ...user, cwd: home };
+  const options = { ...unprivileged, cwd: home };
   const initArguments = ['-D', data, '-U', 'postgres', '-A', 'trust', '-E', 'UTF8', '--locale=C', '--no-sync'];
   execFileSync(path.join(binaries, 'bin', 'initdb'), initArguments, { ...options, stdio: 'pipe' });
 

@@ -56,6 +56,25 @@ test.each([[WIDEN], [RENAME]])('%j says beforehand that an old row may break a N
   expect(generate(UNPROVED, command).caveats).toContainEqual(expect.stringContaining('`filled` is NOT VALID'));
 });
 
+test('a move into a partitioned table says what that does not keep', () => {
+  const { caveats } = generate(
+    `CREATE UNIQUE INDEX by_code ON items (code);
+    CREATE TABLE goods (id int, code text, at timestamptz DEFAULT now(), PRIMARY KEY (id, at)) PARTITION BY RANGE (at);`,
+    MOVE,
+  );
+  expect(caveats).toEqual([
+    expect.stringContaining('nothing in place of `by_code`'),
+    expect.stringContaining('`ON CONFLICT (id)` fails'),
+  ]);
+});
+
+test('a function that selects * is named', () => {
+  const made = (list) =>
+    `CREATE FUNCTION every() RETURNS TABLE (i int, c text, a timestamptz) LANGUAGE sql AS 'SELECT ${list} FROM items';`;
+  expect(generate(made('*'), WIDEN).caveats).toContainEqual(expect.stringContaining('Function `every` selects `*`'));
+  expect(generate(made('id * 2, code, at'), WIDEN).caveats).not.toContainEqual(expect.stringContaining('`every`'));
+});
+
 test('a referring column that cannot follow its key stays behind, with a caveat', () => {
   const project = generate('CREATE TABLE tags (item int REFERENCES items);', WIDEN);
   expect(project.caveats).toContainEqual(expect.stringMatching(/^`tags.item` keeps its type.*primary key/));

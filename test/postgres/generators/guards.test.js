@@ -60,6 +60,19 @@ describe('the first step stops', () => {
     await (await planned(command, { byHand: POSITIONAL })).expectStop(/Trigger fire .* by position/);
   });
 
+  test.each([
+    ['REFERENCING NEW TABLE AS changed', 'changed'],
+    ['', 'public.items WHERE id = NEW.id'],
+  ])('at a trigger that copies SELECT * (%#)', async (referencing, source) => {
+    const made = trigger('AFTER UPDATE', `INSERT INTO past SELECT * FROM ${source}; RETURN NULL`);
+    const byHand = `CREATE TABLE past (LIKE items); ${made.replace('FOR EACH', `${referencing} FOR EACH`)}`;
+    await (await planned(WIDEN, { byHand })).expectStop(/Trigger fire .* by position/);
+  });
+
+  test.each([[WIDEN], [MOVE]])('at a table that was made to inherit (%#)', async (command) => {
+    await (await planned(command, { byHand: 'CREATE TABLE heir () INHERITS (items)' })).expectStop(/inheritance/);
+  });
+
   test('at a view that cannot follow the new type', async () => {
     const history = `${ITEMS} CREATE VIEW doubled AS SELECT size * 2 AS twice FROM items;`;
     const run = await planned(['change-type', { table: 'items', column: 'size', type: 'text' }], { history });
@@ -144,6 +157,20 @@ describe('the step that destroys', () => {
       /index hotfix of items would be lost. Create the same on goods/,
       'CREATE INDEX ON goods (size)',
       'CREATE INDEX hotfix ON public.items USING btree (size)',
+    ],
+    'a default on the old table': [
+      MOVE,
+      'ALTER TABLE items ALTER size SET DEFAULT 7',
+      /changed in only one of items and goods: size/,
+      'ALTER TABLE goods ALTER size SET DEFAULT 7',
+      'column public.items.size integer collation:0 required:f default:7',
+    ],
+    'a generated column': [
+      WIDEN,
+      'ALTER TABLE items ADD twice int GENERATED ALWAYS AS (size * 2) STORED',
+      /column twice of table items depends on items.size/,
+      'ALTER TABLE items ALTER twice DROP EXPRESSION',
+      'column public.items.twice integer',
     ],
     'an index on an extracted column': [
       EXTRACT,
@@ -231,6 +258,47 @@ describe('nothing is lost or gained', () => {
     expect(
       await run.database.rows('SELECT id, total()::int, (SELECT count(*)::int FROM largest()) FROM smallest()'),
     ).toEqual([[1, 125_250, 2]]);
+  });
+
+  test.each(['DISABLE', 'ENABLE ALWAYS', 'ENABLE REPLICA'])('after %s TRIGGER by hand', async (verb) => {
+    const history = ITEMS + trigger('BEFORE UPDATE', 'NEW.tenant := -1; RETURN NEW');
+    for (const role of ['plain_owner', 'NONE']) {
+      const run = await planned(WIDEN, {
+        history,
+        byHand: `${ROWS} ALTER TABLE items ${verb} TRIGGER fire; SET ROLE ${role}`,
+      });
+      const state = () =>
+        run.database.rows("SELECT tgenabled, (SELECT sum(tenant) FROM items) FROM pg_trigger WHERE tgname = 'fire'");
+      const before = await state();
+      await run.migrate();
+      expect(await state()).toEqual(before);
+    }
+  });
+
+  test.each([[WIDEN_KEY], [MOVE]])('of rare settings (%#)', async (command) => {
+    const history = `CREATE TABLE items (id int GENERATED ALWAYS AS IDENTITY (SEQUENCE NAME counter START 1000 CACHE 20) PRIMARY KEY,
+        tenant int, note text, UNIQUE (tenant, id)) WITH (toast.autovacuum_enabled = false);
+      CREATE TABLE stock (id int PRIMARY KEY, tenant int, item int, FOREIGN KEY (tenant, item) REFERENCES items (tenant, id) ON DELETE SET NULL (item));
+      CREATE INDEX opposite ON items ((-id));`;
+    const byHand = "ALTER INDEX opposite ALTER 1 SET STATISTICS 77; COMMENT ON SEQUENCE counter IS 'counts'";
+    const run = await planned(command, { history, byHand });
+    const settings = () =>
+      run.database.rows(`SELECT seqstart, seqcache, obj_description(seqrelid, 'pg_class'),
+        (SELECT attstattarget FROM pg_attribute WHERE attrelid = 'opposite'::regclass),
+        (SELECT toast.reloptions FROM pg_class own JOIN pg_class toast ON toast.oid = own.reltoastrelid WHERE own.relname = 'items'),
+        (SELECT pg_get_constraintdef(oid) FROM pg_constraint WHERE conname = 'stock_tenant_item_fkey')
+        FROM pg_sequence WHERE seqrelid = 'counter'::regclass`);
+    const before = await settings();
+    await run.migrate();
+    expect(await settings()).toEqual(before);
+  });
+
+  test.each([[{}], [{ columns: 'size' }]])('on the way to another schema (%#)', async (answers) => {
+    const history = `CREATE SCHEMA "Attic"; ${ITEMS.replace('integer PRIMARY', 'serial PRIMARY')} CREATE INDEX by_size ON items (size);`;
+    const run = await planned(['move-table', { table: 'items', target: '"Attic".Goods', ...answers }], { history });
+    await run.migrate();
+    expect(await run.database.value('SELECT count(size)::int FROM "Attic"."Goods"')).toBe(500);
+    expect(await run.database.value("SELECT schemaname FROM pg_indexes WHERE indexname = 'by_size'")).toBe('Attic');
   });
 
   test('where another role owns the table', async () => {
