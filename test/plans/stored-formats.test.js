@@ -1,4 +1,5 @@
 // A project as the first release left it: its configuration, ignore comments and held steps.
+import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { readFiles } from '../support/on-disk';
@@ -22,3 +23,22 @@ test('its held step is promoted whole', () => {
   expect(project.files.read(project.history.migrations.at(-1).path)).toContain('RENAME COLUMN login TO handle');
   expect(project.findingsFrom(0)).toEqual([]);
 });
+
+const GENERATED = path.join(import.meta.dirname, '../fixtures/formats-1/generated');
+
+test.each(fs.readdirSync(GENERATED))(
+  'what it generated for %s checks clean, before and after each promotion',
+  (name) => {
+    const project = new TestProject(readFiles(path.join(GENERATED, name)), { checkDown: true });
+    const problems = () =>
+      project.history.migrations.flatMap(({ path: up, downPath }) => [
+        ...project.problems(up),
+        ...project.rules(downPath).filter((rule) => rule === 'change-in-progress'),
+      ]);
+    expect(problems()).toEqual([]);
+    while (project.held.length) {
+      project.promote();
+      expect(problems()).toEqual([]);
+    }
+  },
+);
