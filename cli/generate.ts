@@ -8,8 +8,9 @@ import { HELD_SUFFIX } from '../engine/project/locate';
 import { requestFor } from '../plans/generators';
 import type { Answers, Generator } from '../plans/generators/generator';
 import { promote } from '../plans/generators/append';
+import { nextStep } from '../plans/generators/next-step';
 import { listHeld } from '../plans/write/held';
-import { displayPath, EXIT, type Host } from './host';
+import { displayPath, EXIT, printable, type Host } from './host';
 import { openWorkspace, requireSoundConfiguration, type TargetOptions } from './targets';
 import { deliver } from './write';
 
@@ -43,13 +44,11 @@ function findHistory(
 }
 
 export function runGenerate(host: Host, generator: Generator, answers: Answers, options: FolderOptions): number {
-  deliver(
-    host,
-    new Overlay(disk).apply(
-      generator.generate(requestFor(findHistory(host, options), answers, host.installation)).changes,
-    ),
-    options.dryRun,
-  );
+  const { changes, caveats } = generator.generate(requestFor(findHistory(host, options), answers, host.installation));
+  for (const caveat of caveats) host.err(`caveat: ${printable(caveat)}\n`);
+  deliver(host, new Overlay(disk).apply(changes), options.dryRun);
+  // Programs read the list of files from standard output.
+  if (!options.dryRun) host.err(`${printable(nextStep(changes, (file) => displayPath(host, file)))}\n`);
   return EXIT.clean;
 }
 

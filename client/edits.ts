@@ -1,15 +1,16 @@
 // Previews, applies and saves the edits that the server proposes.
 import * as vscode from 'vscode';
-import type { Proposal } from '../server/protocol';
+import type { GeneratedProposal, Proposal } from '../server/protocol';
+import { confirm } from './confirm';
 import { save } from './saving';
-import type { Server } from './server';
+import { asPlainText, type Server } from './server';
 
 const PREVIEW_SCHEME = 'lockstep-preview';
 
 export interface Edits {
   apply(proposal: Pick<Proposal, 'edit' | 'uris'>): Promise<void>;
   /** Shows the diff and asks first. */
-  review(proposal: Proposal, title: string): Promise<void>;
+  review(proposal: GeneratedProposal, title: string): Promise<void>;
 }
 
 export function registerEdits(server: Server): Edits {
@@ -42,9 +43,11 @@ export function registerEdits(server: Server): Edits {
       tabs.filter(({ input }) => input instanceof vscode.TabInputText && input.uri.scheme === PREVIEW_SCHEME),
     );
     if (choice !== write) return;
+    if (proposal.confirmation && !(await confirm(proposal.confirmation))) return;
     await apply(proposal);
     const shown = proposal.uris.find((written) => written.endsWith('.md')) ?? proposal.uris[0];
     if (shown) await vscode.window.showTextDocument(vscode.Uri.parse(shown));
+    if (proposal.next !== undefined) void vscode.window.showInformationMessage(asPlainText(proposal.next));
   };
 
   return { apply, review };

@@ -1,6 +1,7 @@
 // The commands that quick fixes call on: to ask, to explain and to save.
 import * as vscode from 'vscode';
-import { CLIENT_COMMANDS, type Confirmation, type FixReference, type WaysOut } from '../server/protocol';
+import { CLIENT_COMMANDS, type FixReference, type WaysOut } from '../server/protocol';
+import { confirm } from './confirm';
 import type { Edits } from './edits';
 import { leftByFixAll, saveWrittenFiles } from './saving';
 import { asPlainText, type Server } from './server';
@@ -45,12 +46,6 @@ export function registerFixes(server: Server, edits: Edits): void {
     });
     if (value) await fix(reference, value);
   });
-}
-
-/** A dialog, as a notification would cut long text short. */
-async function confirm({ question, details, accept }: Confirmation): Promise<boolean> {
-  const options = { modal: true, detail: details.join('\n\n') };
-  return (await vscode.window.showWarningMessage(question, options, accept)) === accept;
 }
 
 async function tellLeft(left: string | undefined): Promise<void> {

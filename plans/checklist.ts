@@ -40,3 +40,7 @@ export function formatChecklist({ title, order, verify, rollback, cautions = [],
   ];
   return `${sections.join('\n\n')}\n`;
 }
+
+/** The first thing that a checklist asks for. */
+export const openingOf = (text: string): string =>
+  /^## .*\n\n(?:- \[ \] )?(.*)/m.exec(text)?.[1]?.replace(/:$/, '.') ?? '';

@@ -5,7 +5,7 @@ import { contains } from '../engine/span';
 import { GENERATORS, requestFor } from '../plans/generators';
 import type { Generator, Request } from '../plans/generators/generator';
 import { pathOf, type Project } from './project';
-import type { Interview, Question } from './protocol';
+import type { Confirmation, Interview, Question } from './protocol';
 
 export function openInterview(
   project: Project,
@@ -75,4 +75,11 @@ export function validateAnswer(project: Project, interview: Interview & { key: s
     if (error instanceof UserError) return error.message;
     throw error;
   }
+}
+
+/** The last question, if the generator has caveats. */
+export function confirmationOf(caveats: readonly string[]): Confirmation | undefined {
+  if (!caveats.length) return undefined;
+  const count = caveats.length === 1 ? 'a caveat' : 'caveats';
+  return { question: `These steps have ${count}. Write them?`, details: caveats, accept: 'Write Files' };
 }

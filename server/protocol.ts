@@ -69,6 +69,12 @@ export interface FixProposal extends Proposal {
   readonly left?: string;
 }
 
+export interface GeneratedProposal extends Proposal {
+  readonly confirmation?: Confirmation;
+  /** What to do once the files are written. */
+  readonly next?: string;
+}
+
 export interface Question {
   readonly key: string;
   readonly prompt: string;
@@ -120,7 +126,7 @@ export interface Requests {
   'lockstep/nextQuestion': [Interview, Question | null];
   /** What is wrong with the answer to `key`. */
   'lockstep/validate': [Interview & { key: string }, string | null];
-  'lockstep/generate': [Interview, Proposal];
+  'lockstep/generate': [Interview, GeneratedProposal];
   'lockstep/heldSteps': [object, { folder: string; uri: string; waitsFor: string }[]];
   'lockstep/promote': [{ folder: string; uri: string }, Proposal];
   'lockstep/fix': [FixReference & { value?: string }, FixProposal];

@@ -8,11 +8,12 @@ import type { History } from '../engine/project/history';
 import { starterConfig } from '../engine/project/starter-config';
 import { loadParser } from '../engine/sql/parser';
 import { promote } from '../plans/generators/append';
+import { nextStep } from '../plans/generators/next-step';
 import { listHeld } from '../plans/write/held';
 import { proposal, workspaceEdit } from './convert';
 import type { Diagnostics } from './diagnostics';
 import type { Fixes } from './fixes';
-import { nextQuestion, openInterview, validateAnswer } from './interview';
+import { confirmationOf, nextQuestion, openInterview, validateAnswer } from './interview';
 import { timeline } from './lock-views';
 import { pathOf, type Project } from './project';
 import type { Requests } from './protocol';
@@ -91,7 +92,13 @@ export function registerRequests(
     'lockstep/validate': (interview) => validateAnswer(project, interview),
     'lockstep/generate'(interview) {
       const { generator, request } = openInterview(project, interview);
-      return proposal(project, generator.generate(request).changes, rootOf(request.history.folder.path));
+      const { changes, caveats } = generator.generate(request);
+      const root = rootOf(request.history.folder.path);
+      return {
+        ...proposal(project, changes, root),
+        confirmation: confirmationOf(caveats),
+        next: nextStep(changes, (file) => path.relative(root, file).replaceAll(path.sep, '/')),
+      };
     },
     'lockstep/heldSteps': () =>
       project.histories().flatMap((history) =>
