@@ -1,10 +1,14 @@
 export interface Checklist {
   readonly title: string;
+  /** Paragraphs on a way that needs none of the steps. */
+  readonly shortcut?: readonly string[];
   readonly order: readonly (string | false)[];
   /** What the query should show, and the query. */
   readonly verify: readonly (readonly [expectation: string, sql: string])[];
   readonly rollback: readonly string[];
   readonly cautions?: readonly (string | false)[];
+  /** Functions and triggers that use the old name, each with what becomes of it. */
+  readonly inDatabase?: readonly string[];
   /** Places in the workspace that mention the old name. */
   readonly mentions?: readonly string[];
 }
@@ -18,7 +22,8 @@ export function code(text: string): string {
   return fence + padding + text.replace(/[\r\n]+/g, ' ') + padding + fence;
 }
 
-export function formatChecklist({ title, order, verify, rollback, cautions = [], mentions }: Checklist): string {
+export function formatChecklist(checklist: Checklist): string {
+  const { title, shortcut, order, verify, rollback, cautions = [], inDatabase = [], mentions } = checklist;
   const section = (heading: string, lines: readonly string[]) =>
     lines.length ? [`## ${heading}`, lines.join('\n')] : [];
   const list = (items: readonly (string | false)[], bullet: string) =>
@@ -29,13 +34,15 @@ export function formatChecklist({ title, order, verify, rollback, cautions = [],
   });
   const sections = [
     `# ${title}`,
+    ...(shortcut ? ['## Without a migration', ...shortcut] : []),
     ...section('Deploy order', list(order, '- [ ] ')),
     ...section('Verify', queries).map((part) => part.trimEnd()),
     ...section('Roll back', list(rollback, '- ')),
     ...section('Watch out for', list(cautions, '- ')),
+    ...section('Functions and triggers that use the old name', list(inDatabase, '- [ ] ')),
     ...section(
       'Code that mentions the old name',
-      mentions?.length === 0 ? ['None found.'] : list(mentions ?? [], '- [ ] '),
+      mentions?.length === 0 ? ['None found outside the migrations.'] : list(mentions ?? [], '- [ ] '),
     ),
   ];
   return `${sections.join('\n\n')}\n`;

@@ -7,6 +7,8 @@ import type { Relation } from '../engine/schema/model';
 import { chooseName, forceQuote, quoteName } from '../engine/sql/identifiers';
 import { lineBreakOf } from '../engine/span';
 import { findMentions } from './mentions';
+import { ormOf } from './orms';
+import type { Orm } from './orms/orm';
 import { assignmentsOf, isInert, switchSettings } from './settings';
 
 const lowerKeywords = (sql: string) =>
@@ -107,6 +109,10 @@ export class PlanContext {
         table?.indexes.some((index) => index.name === name && index.columns.includes(change.column));
       return goesWithColumn === true || (dropped !== false && dropped.name === name && isThere);
     });
+  }
+
+  get orm(): Orm | undefined {
+    return ormOf(this.history);
   }
 
   mentionsOf(name: string): string[] {

@@ -140,6 +140,8 @@ export interface RoutineSpec {
   readonly language: string;
   readonly volatility: Volatility;
   readonly body: string;
+  /** The statement that created it, unless it has been altered since. */
+  readonly definition?: string;
   /** The expression the planner puts in place of a call, where it may. */
   readonly inlined?: Node;
 }

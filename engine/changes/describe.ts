@@ -70,7 +70,9 @@ const READERS: { [Tag in NodeTag]?: Reader<Tag> } = {
       ? { kind: 'add-enum-value', name: nameOf(typeName), value: newVal }
       : { kind: 'rename-enum-value', name: nameOf(typeName), value: oldVal, to: newVal },
   ],
-  CreateFunctionStmt: (statement) => [{ kind: 'create-routine', routine: readRoutine(statement) }],
+  CreateFunctionStmt: (statement, tokens) => [
+    { kind: 'create-routine', routine: { ...readRoutine(statement), definition: tokens().text } },
+  ],
   AlterFunctionStmt: ({ func, actions }) => [
     {
       kind: 'alter-routine',

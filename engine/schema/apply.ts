@@ -265,7 +265,7 @@ const APPLIERS: Appliers = {
       const { volatility = routine.volatility, to: { schema = routine.schema, name = routine.name.name } = {} } =
         change;
       catalog.removeRoutine(routine);
-      catalog.putRoutine({ ...routine, volatility, schema, name: { schema, name } });
+      catalog.putRoutine({ ...routine, volatility, schema, name: { schema, name }, definition: undefined });
     }
   },
   'drop-routine'(catalog, change) {

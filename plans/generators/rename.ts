@@ -5,7 +5,9 @@ import { requireAllRowsReachable } from '../steps/all-rows';
 import { checkNewColumn, checkNewName } from '../steps/column-copy';
 import { columnInput, findColumn, findTable, tableInput, typedName, type Generator } from './generator';
 import { renameByAliasView, renameTable } from '../steps/rename-by-view';
-import { renameByDualWrite } from '../steps/rename-dual-write';
+import { renameByDualWrite, type ColumnRename } from '../steps/rename-dual-write';
+import type { RenamePlan } from '../steps/rename-ending';
+import type { PlanContext } from '../context';
 
 const STRATEGIES = [
   {
@@ -47,12 +49,11 @@ export const renameColumnGenerator: Generator = {
       from,
       to: typedName(answers.name),
       mentions: context.mentionsOf(from),
+      isGenerated: true,
     };
     const plain = context.alter(rename.table, `RENAME COLUMN ${context.name(from)} TO ${context.name(rename.to)}`);
-    if (strategy === 'alias-view') return appendPlan(request, renameByAliasView(context, rename), [plain]);
-    const plan = renameByDualWrite(context, rename);
-    const opening = requireAllRowsReachable(context, [rename.table], true, plan.steps[0]?.label ?? '');
-    return appendPlan(request, { ...plan, steps: [opening, ...plan.steps] }, [plain]);
+    const plan = (strategy === 'alias-view' ? renameByAliasView : withOpeningCheck)(context, rename);
+    return appendPlan(request, plan, plan.plainFor(plain));
   },
 };
 
@@ -73,6 +74,13 @@ export const renameTableGenerator: Generator = {
     const { catalog, context, answers } = request;
     const [table, name] = [findTable(request), typedName(answers.name)];
     const plain = context.alter(table, `RENAME TO ${context.name(name)}`);
-    return appendPlan(request, renameTable(context, catalog, table, { name }), [plain]);
+    const plan = renameTable(context, catalog, table, { name }, true);
+    return appendPlan(request, plan, plan.plainFor(plain));
   },
 };
+
+function withOpeningCheck(context: PlanContext, rename: ColumnRename): RenamePlan {
+  const plan = renameByDualWrite(context, rename);
+  const opening = requireAllRowsReachable(context, [rename.table], true, plan.steps[0]?.label ?? '');
+  return { ...plan, steps: [opening, ...plan.steps] };
+}

@@ -10,7 +10,7 @@ import { quoteLiteral } from '../../engine/sql/identifiers';
 import { backfill } from './batches';
 import type { PlanContext } from '../context';
 import { indexIn } from './index-build';
-import { waitingFor, type Plan, type Step } from '../plan';
+import { waitingFor, type Step } from '../plan';
 import { code, formatChecklist } from '../checklist';
 import {
   buildsOf,
@@ -26,6 +26,7 @@ import { requireEqualCopy } from './all-rows';
 import { HANDED_OVER, handOverColumns } from './column-hand-over';
 import { runLeftScripts } from './live';
 import { copyColumnPrivileges } from './privileges';
+import { endingOf, type Ending, type RenamePlan } from './rename-ending';
 import { syncTrigger } from './sync-trigger';
 
 /** For the others, equal values can differ (1.0 and 1.00) or there is no equality at all (json). */
@@ -37,6 +38,8 @@ export interface ColumnRename {
   readonly from: string;
   readonly to: string;
   readonly mentions?: readonly string[];
+  /** See `Renaming`. */
+  readonly isGenerated?: boolean;
 }
 
 /** A trigger's code keeps the old name, and would fail from the moment of the rename. */
@@ -114,34 +117,34 @@ function syncLines(
 const differingRows = ({ sql, qualified, name }: PlanContext, { table, from, to }: ColumnRename) =>
   sql`${qualified(table)} WHERE ${name(from)}::text IS DISTINCT FROM ${name(to)}::text`;
 
-function checklist(context: PlanContext, rename: ColumnRename): string {
+function checklist(context: PlanContext, rename: ColumnRename, ending: Ending): string {
   const { table, from, to, mentions } = rename;
   const [oldName, newName] = [code(from), code(to)];
+  const start = [
+    'Run the new migrations. Both names can then be read and written, and a trigger keeps them equal.',
+    'Run the query below.',
+  ];
+  const cautions = [
+    `Until the last step ${newName} is a stand-in. The constraints of ${oldName} guard it; add new indexes, constraints, views and policies on it only afterwards.`,
+    '`SELECT *` returns one more column for now, and `COPY` without a column list expects it.',
+    table.indexes.some((index) => index.isUnique && index.columns.includes(from)) &&
+      'Each unique index exists twice for now. Two upserts that insert the same new key in the same instant can fail on the second one; retry on a unique violation.',
+    primaryKeyOf(table)?.columns.includes(from) === true &&
+      `${newName} is not the primary key yet, so \`GROUP BY\` on it alone does not cover the other columns.`,
+  ];
   return formatChecklist({
     title: `Rename ${code(`${labelOf(table)}.${from}`)} to ${newName}`,
-    order: [
-      `Run the new migrations. Both names then work, and a trigger keeps them equal.`,
-      'Run the query below.',
-      `Deploy code that uses only ${newName}, and wait until no older code runs anywhere.`,
-      `Run "Lockstep: Promote Next Step" (or \`lockstep promote\`) and deploy that migration. It drops the stand-in and renames ${oldName} itself.`,
-    ],
+    ...ending.checklist(start, `It drops the stand-in and renames ${oldName} itself.`, cautions),
     verify: [['This must count no rows:', context.sql`SELECT count(*) FROM ${differingRows(context, rename)}`]],
     rollback: [
       `Before the last step: deploy the old code, then run the down migrations. ${oldName} has every write.`,
       `After it: its down migration brings back ${oldName} with the stand-in beside it, and rewrites the table under a lock to do so.`,
     ],
-    cautions: [
-      `Until the last step ${newName} is a stand-in. The constraints of ${oldName} guard it; add new indexes and constraints only afterwards.`,
-      table.indexes.some((index) => index.isUnique && index.columns.includes(from)) &&
-        'Each unique index exists twice for now. Two upserts that insert the same new key in the same instant can fail on the second one; retry on a unique violation.',
-      primaryKeyOf(table)?.columns.includes(from) === true &&
-        `${newName} is not the primary key yet, so \`GROUP BY\` on it alone does not cover the other columns.`,
-    ],
     mentions,
   });
 }
 
-export function renameByDualWrite(context: PlanContext, rename: ColumnRename): Plan {
+export function renameByDualWrite(context: PlanContext, rename: ColumnRename): RenamePlan {
   const { sql, alter } = context;
   const { catalog, table, from, to } = rename;
   const column = requireColumn(table, from);
@@ -196,8 +199,10 @@ export function renameByDualWrite(context: PlanContext, rename: ColumnRename): P
     heirsKeepSettings: true,
   };
   const remedy = `They were written while the trigger was off. Put the right value into ${from} or ${to}, and run this migration again.`;
+  const ending = endingOf(context, { ...rename, column, final: table }, lastLabel);
   const contract = [
     requireEqualCopy(context, [{ tables: [table], rows: differingRows(context, rename), remedy }], lastLabel),
+    ...ending.opening,
     handOverColumns(context, handOver, lastLabel),
     ...trigger.drop,
     ...copies.map(({ name }) => brief(sql`DROP INDEX IF EXISTS ${indexIn(context, table, name)}`)),
@@ -211,6 +216,7 @@ export function renameByDualWrite(context: PlanContext, rename: ColumnRename): P
       undo: alter(table, sql`RENAME COLUMN ${newName} TO ${oldName}`),
     }),
     brief(runLeftScripts(context, [HANDED_OVER])),
+    ...ending.closing,
   ].map((step) => ({ ...step, label: lastLabel }));
   const pending = sql`${newName} IS NULL AND ${oldName} IS DISTINCT FROM NULL`;
   return {
@@ -221,6 +227,8 @@ export function renameByDualWrite(context: PlanContext, rename: ColumnRename): P
       ...buildsOf(copies),
       ...waitingFor(`No running code uses ${labelOf(table)}.${from}.`, lastLabel, contract),
     ],
-    checklist: { name: `rename ${table.name} ${from} to ${to}`, text: checklist(context, rename) },
+    plainFor: ending.plainFor,
+    caveats: ending.caveats,
+    checklist: { name: `rename ${table.name} ${from} to ${to}`, text: checklist(context, rename, ending) },
   };
 }
