@@ -4,7 +4,7 @@ import type { Analysis } from '../engine/project/history';
 import type { Severity } from '../engine/project/settings';
 import type { Located } from '../engine/project/workspace';
 import { hidesEverything, isAfter } from '../engine/project/start-after';
-import type { Span } from '../engine/span';
+import { contains, type Span } from '../engine/span';
 import { didYouMean } from '../engine/suggest';
 import type { Fix } from '../plans/plan';
 import { RULES } from '../rules';
@@ -115,7 +115,15 @@ export function check(analysis: Analysis, builtIn: readonly Rule[] = RULES): Fin
       directiveProblems(directive, known, ran).map((message) => ({ span: directive.span, message })),
     ),
   );
-  return findings.sort((a, b) => a.span.start - b.span.start);
+  return withoutOverruled(findings, rules).sort((a, b) => a.span.start - b.span.start);
+}
+
+function withoutOverruled(findings: Finding[], rules: readonly Rule[]): Finding[] {
+  const ids = rules.filter(({ overrules }) => overrules).map(({ id }) => id);
+  const overruling = findings.filter(({ rule, severity }) => severity === 'error' && ids.includes(rule));
+  const isOverruled = ({ span, category }: Finding) =>
+    category !== 'unchecked' && overruling.some((other) => contains(other.span, span));
+  return findings.filter((finding) => ids.includes(finding.rule) || !isOverruled(finding));
 }
 
 /** The fixes that "Fix all" applies: for each finding, its first that keeps the migration's meaning. */

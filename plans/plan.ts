@@ -79,6 +79,8 @@ export interface Fix {
   readonly isOptional?: boolean;
   /** It is meant to end in another schema than the original. */
   readonly changesSchema?: boolean;
+  /** What it replaces must not run as written. Its steps, with their undo, are what the migration is taken to mean. */
+  readonly isCorrection?: boolean;
   /** Fixes for statements that have no finding only because this one's lock covers them. */
   readonly companions?: readonly Fix[];
   /** The user supplies a SQL value, and this is the question to ask. */

@@ -5,6 +5,7 @@ import { addForeignKey } from './add-foreign-key';
 import { addUnique } from './add-unique';
 import { attachPartition } from './attach-partition';
 import { changeColumnType } from './change-column-type';
+import { changeInProgress } from './change-in-progress';
 import { concurrentlyUnavailable } from './concurrently-unavailable';
 import { createIndex } from './create-index';
 import { dependentObjects } from './dependent-objects';
@@ -63,6 +64,7 @@ export const RULES: readonly Rule[] = [
   addUnique,
   attachPartition,
   changeColumnType,
+  changeInProgress,
   concurrentlyUnavailable,
   createIndex,
   dependentObjects,

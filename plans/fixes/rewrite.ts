@@ -16,6 +16,7 @@ import type { DownMode } from '../write/down';
 import { caveatsOnDowns } from '../write/down-caveats';
 import { heldTexts } from '../write/held';
 import { Rendering, type Written } from '../write/render';
+import { asMeant } from './as-meant';
 
 export interface Rewrite {
   readonly changes: readonly FileChange[];
@@ -61,7 +62,7 @@ function attempt(analysis: Analysis, fixes: readonly Fix[], options: FixOptions,
   if (!changes.length) return { changes, caveats: [] };
 
   const held = heldTexts(analysis.history, changes);
-  const proof = prove({ original: analysis, fixes, rewritten: inTurn(analysis, analyses), held });
+  const proof = prove({ ...asMeant(analysis, planned, held), rewritten: inTurn(analysis, analyses) });
   // Last, as renumbering is no help where the prover has an objection.
   rendering.declineIfOvertaken(written);
   if (harm)

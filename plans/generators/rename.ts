@@ -3,11 +3,13 @@ import { UserError } from '../../engine/errors';
 import { appendPlan } from './append';
 import { requireAllRowsReachable } from '../steps/all-rows';
 import { checkNewColumn, checkNewName } from '../steps/column-copy';
-import { columnInput, findColumn, findTable, tableInput, typedName, type Generator } from './generator';
+import { columnInput, findColumn, findTable, tableInput, typedName, type Generator, type Request } from './generator';
 import { renameByAliasView, renameTable } from '../steps/rename-by-view';
 import { renameByDualWrite, type ColumnRename } from '../steps/rename-dual-write';
 import type { RenamePlan } from '../steps/rename-ending';
 import type { PlanContext } from '../context';
+import { changesInProgress, describeProgress, relationsOf, type InProgress } from '../in-progress';
+import { waitingChanges } from '../write/waiting';
 
 const STRATEGIES = [
   {
@@ -43,6 +45,7 @@ export const renameColumnGenerator: Generator = {
     if (!STRATEGIES.some(({ value }) => value === strategy))
       throw new UserError(`There is no strategy \`${strategy}\`. Use dual-write or alias-view.`);
     const from = findColumn(request);
+    declineIfInProgress(request, from);
     const rename = {
       catalog,
       table: findTable(request),
@@ -72,6 +75,7 @@ export const renameTableGenerator: Generator = {
   ],
   generate(request) {
     const { catalog, context, answers } = request;
+    declineIfInProgress(request);
     const [table, name] = [findTable(request), typedName(answers.name)];
     const plain = context.alter(table, `RENAME TO ${context.name(name)}`);
     const plan = renameTable(context, catalog, table, { name }, true);
@@ -83,4 +87,22 @@ function withOpeningCheck(context: PlanContext, rename: ColumnRename): RenamePla
   const plan = renameByDualWrite(context, rename);
   const opening = requireAllRowsReachable(context, [rename.table], true, plan.steps[0]?.label ?? '');
   return { ...plan, steps: [opening, ...plan.steps] };
+}
+
+/** The trigger and the held steps of another change would keep the old name. Without `column`, the table is renamed. */
+function declineIfInProgress(request: Request, column?: string): void {
+  const { catalog, history, answers } = request;
+  const table = findTable(request);
+  const renamesTable = column === undefined || answers.strategy === 'alias-view';
+  const other = changesInProgress(catalog, waitingChanges(history)).find(
+    (progress) => relationsOf(progress).includes(table) && (renamesTable || involves(progress, column)),
+  );
+  if (other) throw new UserError(`Finish ${describeProgress(other)} first: it is still in progress.`);
+}
+
+function involves(progress: InProgress, column: string): boolean {
+  if (progress.kind === 'dual-write') return [progress.from, progress.to].includes(column);
+  if (progress.kind === 'shadow') return [progress.column, progress.shadow].includes(column);
+  if (progress.kind === 'mirror') return progress.copies !== 'columns' || progress.columns.includes(column);
+  return true;
 }

@@ -167,6 +167,10 @@ export class Downs {
 
   private placeInPlan(unit: Unit, planned: Planned): void {
     const entries = this.files.flat().filter((entry) => entry.planned === planned);
+    if (planned.fix.isCorrection) {
+      this.superseded.add(unit);
+      return;
+    }
     const [act] = actsOf(unit);
     const saysSame = ({ step }: Entry) =>
       this.actsIn(step.undo, unit).some(({ subject, verb }) => subject === act?.subject && verb === act.verb);

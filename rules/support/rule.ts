@@ -33,6 +33,8 @@ export interface RuleBase {
   readonly isOffByDefault?: boolean;
   /** By default, its category's. */
   readonly severity?: Severity;
+  /** What it reports must not run at all, so other rules' advice on how to run it is left out. */
+  readonly overrules?: boolean;
 }
 
 /** Judges one operation at a time. */

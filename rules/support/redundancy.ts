@@ -1,0 +1,52 @@
+// What an ORM writes around a rename that is in progress, although the rename's steps see to it.
+import type { Change } from '../../engine/changes/change';
+import type { Operation } from '../../engine/locks/operation';
+import type { Analysis } from '../../engine/project/history';
+import { droppedPart, restatedIn, type Restated } from '../../plans/fixes/restated';
+import type { InProgress } from '../../plans/in-progress';
+import { mentionsName } from '../../plans/mentions';
+
+export interface Surroundings {
+  /** They give a key, an index or a sequence the name that a held step is to give it. */
+  readonly premature: readonly Operation[];
+  /** These too, and the others that only make again what is there, or drop a copy of it. */
+  readonly all: readonly Operation[];
+  /** The parts that would get a new name, which no held step gives them. */
+  readonly renamed: readonly Restated[];
+}
+
+export function surroundingsOf({ simulation, before }: Analysis, progress: InProgress, held: readonly Change[]): Surroundings {
+  const { operations } = simulation;
+  const renames = new Map(held.flatMap(renameIn));
+  const restated = restatedIn(operations, before, progress);
+  const isHeld = ({ from, to }: Restated) => renames.get(from) === to;
+  const sequences = [...renames]
+    .filter(([name]) => before.find({ schema: progress.table.schema, name })?.owner?.table === progress.table.id)
+    .map(([, to]) => to);
+  const premature = [
+    ...restated.filter(isHeld).flatMap((part) => part.operations),
+    ...operations.filter(({ change }) => sequences.some((name) => usesSequence(change, name))),
+  ];
+  const copies = progress.table.indexes.filter(({ columns }) => columns.includes(temporaryColumn(progress) ?? ''));
+  const dropsCopy = ({ change }: Operation) => copies.some(({ name }) => name === droppedPart(change));
+  return {
+    premature,
+    all: [...premature, ...restated.flatMap((part) => part.operations), ...operations.filter(dropsCopy)],
+    renamed: restated.filter((part) => part.from !== part.to && !isHeld(part)),
+  };
+}
+
+function renameIn(change: Change): [from: string, to: string][] {
+  if (change.kind === 'rename-constraint') return [[change.name, change.to]];
+  return change.kind === 'rename-relation' && change.to.name !== undefined ? [[change.table.name, change.to.name]] : [];
+}
+
+function usesSequence(change: Change, name: string): boolean {
+  if (change.kind === 'set-default') return mentionsName(change.expression?.text ?? '', name);
+  return (change.kind === 'create-sequence' || change.kind === 'own-sequence') && change.table.name === name;
+}
+
+function temporaryColumn(progress: InProgress): string | undefined {
+  if (progress.kind === 'shadow') return progress.shadow;
+  return progress.kind === 'dual-write' ? progress.to : undefined;
+}
