@@ -22,8 +22,10 @@ export type InProgress = { readonly table: Relation } & (
 
 /** `held` is what the held steps will do. Only that tells a stand-in from a view that is meant to stay. */
 export function changesInProgress(catalog: Catalog, held: () => readonly Change[]): InProgress[] {
-  return catalog.relations().flatMap((relation) => {
-    if (relation.kind === 'view') return standInFor(catalog, relation, held) ?? [];
+  const relations = catalog.relations();
+  const vacated = new Set(relations.flatMap(({ kind, formerLabels = [] }) => (kind === 'table' ? formerLabels : [])));
+  return relations.flatMap((relation) => {
+    if (relation.kind === 'view') return (vacated.has(labelOf(relation)) && standInFor(catalog, relation, held)) || [];
     return relation.attachments
       .flatMap(({ name, routine }) => (routine && isSyncTrigger(name) ? catalog.findRoutines(routine) : []))
       .flatMap(({ body }) => syncedBy(catalog, relation, new Tokens(body)));
@@ -58,7 +60,8 @@ function standInFor(catalog: Catalog, view: Relation, held: () => readonly Chang
   const table = view.uses.length === 1 ? catalog.relation(view.uses[0]?.table) : undefined;
   if (table?.kind !== 'table') return undefined;
   const drop = held().findIndex(
-    (change) => change.kind === 'drop-relation' && change.relationKind === 'view' && catalog.find(change.table) === view,
+    (change) =>
+      change.kind === 'drop-relation' && change.relationKind === 'view' && catalog.find(change.table) === view,
   );
   if (drop < 0) return undefined;
   const alias = view.columns.at(-1)?.name ?? '';
@@ -66,7 +69,7 @@ function standInFor(catalog: Catalog, view: Relation, held: () => readonly Chang
     .slice(drop)
     .find((change) => change.kind === 'rename-column' && change.to === alias && change.table.name === view.name);
   if (rename?.kind === 'rename-column') return { kind: 'alias-view', table, view, from: rename.column, to: alias };
-  return view.columns.length === view.uses[0]?.columns.length ? { kind: 'table-view', table, view } : undefined;
+  return { kind: 'table-view', table, view };
 }
 
 function syncedBy(catalog: Catalog, table: Relation, tokens: Tokens): InProgress[] {

@@ -81,6 +81,8 @@ export interface Fix {
   readonly changesSchema?: boolean;
   /** What it replaces must not run as written. Its steps, with their undo, are what the migration is taken to mean. */
   readonly isCorrection?: boolean;
+  /** Picks further statements of the down that go with what a correction replaces. */
+  readonly isUndoneBy?: (sql: string) => boolean;
   /** Fixes for statements that have no finding only because this one's lock covers them. */
   readonly companions?: readonly Fix[];
   /** The user supplies a SQL value, and this is the question to ask. */

@@ -62,6 +62,8 @@ export interface Relation {
   readonly id: number;
   readonly schema: string;
   readonly name: string;
+  /** The labels that it had before it was renamed or moved. */
+  readonly formerLabels?: readonly string[];
   readonly kind: RelationKind;
   /** History uses it but never creates it, so its columns and constraints are known only in part. */
   readonly isAssumed: boolean;

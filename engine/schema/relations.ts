@@ -5,7 +5,7 @@ import type { QualifiedName } from '../sql/identifiers';
 import type { Catalog } from './catalog';
 import { createOwnedSequence, defineColumn, nextValueOf, updateColumn } from './columns';
 import { addConstraint, adoptIndex, copyIndex, inheritIndex, isInheritedAsIs } from './constraints';
-import { named, type Column, type Relation } from './model';
+import { labelOf, named, type Column, type Relation } from './model';
 import { childrenOf, sequencesOwnedBy } from './relationships';
 import { resolveQuery, usesOf } from './scopes';
 
@@ -150,7 +150,10 @@ export function moveRelation(catalog: Catalog, relation: Relation, to: Partial<Q
   const schema = to.schema ?? relation.schema;
   const moved = { schema, name: to.name ?? relation.name };
   for (const sequence of sequencesOwnedBy(catalog, relation)) moveRelation(catalog, sequence, { schema });
-  catalog.update(relation, () => moved);
+  catalog.update(relation, (current) => ({
+    ...moved,
+    formerLabels: [...(current.formerLabels ?? []), labelOf(current)],
+  }));
   // A default follows its sequence, whatever that is called.
   const owner = catalog.relation(relation.owner?.table);
   const column = named(owner?.columns ?? [], relation.owner?.column ?? '');

@@ -13,11 +13,11 @@ import { changesInProgress, describeProgress, type InProgress } from '../in-prog
 import type { Fix, Step } from '../plan';
 import { failureOf, namesKnownTo } from '../prove/failures';
 import { isHazard } from '../prove/it-runs';
-import { isScaffolding, runOf, textOf, unitsOf } from '../prove/units';
+import { isScaffolding, runOf, unitsOf } from '../prove/units';
 import { renamePartSql, type DerivedName } from '../steps/derived-names';
 import { pairUp } from '../write/subjects';
 import { waitingChanges, waitingStatements } from '../write/waiting';
-import { clauseSql } from '../written';
+import { clauseSql, clauseStatement } from '../written';
 
 /** `renamed` are the parts that the statements would have given another name, and that no held step renames. */
 export function removeRedundant(
@@ -26,8 +26,9 @@ export function removeRedundant(
   redundant: readonly Operation[],
   renamed: readonly DerivedName[],
 ): Fix {
-  const replaces = unitsOf(simulation)
-    .flatMap(({ operations }) => (operations.some((own) => redundant.includes(own)) ? operations : []));
+  const replaces = unitsOf(simulation).flatMap(({ operations }) =>
+    operations.some((own) => redundant.includes(own)) ? operations : [],
+  );
   const isAll = unitsOf(simulation).every(
     ({ statement, operations }) => isScaffolding(statement) || operations.some((own) => replaces.includes(own)),
   );
@@ -45,23 +46,32 @@ export function removeRedundant(
       caveats: dropsNewName ? ['The column stays. If you meant to drop it for good, do so after the last step.'] : [],
     };
   };
-  return { title: 'Remove what the steps in progress take care of', replaces, isCorrection: true, plan };
+  // TypeORM's down spells out the stand-in's default, and garbles it so that it does not parse.
+  const isUndoneBy = (sql: string) => sql.includes("set_config('lockstep.omitted_");
+  return { title: 'Remove what the steps in progress take care of', replaces, isCorrection: true, isUndoneBy, plan };
 }
 
-export function aimAtTable(analysis: Analysis, progress: InProgress & { kind: 'table-view' }, operation: Operation): Fix {
+export function aimAtTable(
+  analysis: Analysis,
+  progress: InProgress & { kind: 'table-view' },
+  operation: Operation,
+): Fix {
   const replaces = analysis.simulation.operations.filter(({ site }) => site.statement === operation.site.statement);
   const [view, table] = [labelOf(progress.view), labelOf(progress.table)];
   const addsColumn = replaces.some(({ change }) => change.kind === 'add-column');
   const plan = (context: PlanContext) => ({
     steps: [corrected(context, analysis, progress, replaces, operation.site.parsed.text)],
-    caveats: addsColumn ? [`The view \`${view}\` will not show the new column. Only code that uses \`${table}\` sees it.`] : [],
+    caveats: addsColumn
+      ? [`The view \`${view}\` will not show the new column. Only code that uses \`${table}\` sees it.`]
+      : [],
   });
   return { title: `Aim it at ${table}`, replaces, isCorrection: true, plan };
 }
 
 /** A choice, as code that needs the statement has to wait for it too. */
 export function holdBehindLastStep(analysis: Analysis, progress: InProgress, operation: Operation): Fix {
-  const replaces = unitsOf(analysis.simulation).find(({ operations }) => operations.includes(operation))?.operations ?? [];
+  const replaces =
+    unitsOf(analysis.simulation).find(({ operations }) => operations.includes(operation))?.operations ?? [];
   const subject = describeProgress(progress);
   const plan = (context: PlanContext) => {
     const step = corrected(context, analysis, progress, replaces, clauseSql(operation));
@@ -77,7 +87,8 @@ export function holdBehindLastStep(analysis: Analysis, progress: InProgress, ope
 /** A column's own constraints go with it. One DROP of several objects cannot be taken apart. */
 function requireNothingElse(replaces: readonly Operation[], redundant: readonly Operation[]): void {
   const other = replaces.find(
-    (operation) => !redundant.includes(operation) && !(operation.change.kind === 'add-constraint' && operation.change.inline),
+    (operation) =>
+      !redundant.includes(operation) && !(operation.change.kind === 'add-constraint' && operation.change.inline),
   );
   if (other) throw new UserError('One of these statements does something else too. Split it first.');
 }
@@ -100,7 +111,7 @@ function corrected(
   const downs = unitsOf(history.analyse(source.migration, 'down').simulation);
   const undo = [...pairUp(unitsOf(simulation), downs)]
     .filter(([, up]) => up.operations.some((operation) => replaces.includes(operation)))
-    .map(([down]) => inFinalNames(context, progress, textOf(down)));
+    .map(([down]) => inFinalNames(context, progress, clauseStatement(down.statement.parsed, down.clause)));
   return {
     kind: 'brief',
     label: `alter ${progress.table.name}`,
@@ -120,14 +131,21 @@ function inFinalNames(context: PlanContext, progress: InProgress, sql: string): 
     if (isQualified && tokens.identifier(at - 2) !== view.schema) return [];
     if (tokens.word(at + 1) === '.') return [{ ...token, text: context.name(table.name) }];
     const start = isQualified ? at - 2 : at;
-    const isTable = ['table', 'only', 'exists', 'on', 'from', 'join', 'references', 'truncate'].includes(tokens.word(start - 1));
+    const isTable = ['table', 'only', 'exists', 'on', 'from', 'join', 'references', 'truncate'].includes(
+      tokens.word(start - 1),
+    );
     return isTable ? [{ ...tokens.span(start, at + 1), text: context.qualified(table) }] : [];
   });
   return applyEdits(sql, edits);
 }
 
 /** Replays the held steps and then the statement, which must be fit to be promoted. */
-function requireSoundAfterwards({ history }: Analysis, progress: InProgress, { catalog }: Operation, sql: string): void {
+function requireSoundAfterwards(
+  { history }: Analysis,
+  progress: InProgress,
+  { catalog }: Operation,
+  sql: string,
+): void {
   const script = { statements: waitingStatements(history), transaction: 'file', problems: [] } as const;
   const end = simulate(script, catalog, history.target).catalog;
   const subject = describeProgress(progress);

@@ -9,7 +9,7 @@ import type { Block, Line } from '../../engine/runners/runner';
 import { touchesRows } from '../prove/bonds';
 import { dependsOn } from '../prove/dependencies';
 import { footprintOf } from '../prove/footprint';
-import { isScaffolding, quoted, unitsOf, type Unit } from '../prove/units';
+import { isScaffolding, quoted, textOf, unitsOf, type Unit } from '../prove/units';
 import type { Entry } from '../schedule/schedule';
 import type { Planned } from '../schedule/expand';
 import { assignmentsOf, isInert, switchSettings, type Assignments } from '../settings';
@@ -69,6 +69,8 @@ export class Downs {
           files.flat().find((entry) => !entry.planned && entry.units.includes(undone)),
         );
     }
+    for (const unit of this.units)
+      if (planned.some(({ fix }) => fix.isUndoneBy?.(textOf(unit)))) this.superseded.add(unit);
     this.keepLocks();
     this.keepOrder((unit) => !pairs.has(unit) || touchesRows(unit));
     const conditional = this.units.find(

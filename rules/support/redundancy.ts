@@ -2,6 +2,8 @@
 import type { Change } from '../../engine/changes/change';
 import type { Operation } from '../../engine/locks/operation';
 import type { Analysis } from '../../engine/project/history';
+import type { Relation } from '../../engine/schema/model';
+import { sequencesOwnedBy } from '../../engine/schema/relationships';
 import { droppedPart, restatedIn, type Restated } from '../../plans/fixes/restated';
 import type { InProgress } from '../../plans/in-progress';
 import { mentionsName } from '../../plans/mentions';
@@ -15,18 +17,20 @@ export interface Surroundings {
   readonly renamed: readonly Restated[];
 }
 
-export function surroundingsOf({ simulation, before }: Analysis, progress: InProgress, held: readonly Change[]): Surroundings {
+export function surroundingsOf(
+  { simulation, before }: Analysis,
+  progress: InProgress,
+  held: readonly Change[],
+): Surroundings {
   const { operations } = simulation;
   const renames = new Map(held.flatMap(renameIn));
   const restated = restatedIn(operations, before, progress);
   const isHeld = ({ from, to }: Restated) => renames.get(from) === to;
-  const sequences = [...renames]
-    .filter(([name]) => before.find({ schema: progress.table.schema, name })?.owner?.table === progress.table.id)
-    .map(([, to]) => to);
-  const premature = [
-    ...restated.filter(isHeld).flatMap((part) => part.operations),
-    ...operations.filter(({ change }) => sequences.some((name) => usesSequence(change, name))),
-  ];
+  const sequences = sequencesOwnedBy(before, progress.table).flatMap(({ name, owner }) => {
+    const to = renames.get(name);
+    return to !== undefined && owner ? replacingSequence(operations, to, owner) : [];
+  });
+  const premature = [...restated.filter(isHeld).flatMap((part) => part.operations), ...sequences];
   const copies = progress.table.indexes.filter(({ columns }) => columns.includes(temporaryColumn(progress) ?? ''));
   const dropsCopy = ({ change }: Operation) => copies.some(({ name }) => name === droppedPart(change));
   return {
@@ -41,9 +45,22 @@ function renameIn(change: Change): [from: string, to: string][] {
   return change.kind === 'rename-relation' && change.to.name !== undefined ? [[change.table.name, change.to.name]] : [];
 }
 
-function usesSequence(change: Change, name: string): boolean {
-  if (change.kind === 'set-default') return mentionsName(change.expression?.text ?? '', name);
-  return (change.kind === 'create-sequence' || change.kind === 'own-sequence') && change.table.name === name;
+/** TypeORM creates the sequence that it misses, and then sets or drops the default of its column. */
+function replacingSequence(
+  operations: readonly Operation[],
+  name: string,
+  owner: NonNullable<Relation['owner']>,
+): Operation[] {
+  const creating = operations.filter(
+    ({ change }) => (change.kind === 'create-sequence' || change.kind === 'own-sequence') && change.table.name === name,
+  );
+  const defaults = operations.filter(
+    ({ change, table }) =>
+      change.kind === 'set-default' &&
+      (mentionsName(change.expression?.text ?? '', name) ||
+        (table?.id === owner.table && change.column === owner.column)),
+  );
+  return creating.length ? [...creating, ...defaults] : [];
 }
 
 function temporaryColumn(progress: InProgress): string | undefined {

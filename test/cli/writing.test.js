@@ -74,6 +74,20 @@ test('a generated rename is promoted step by step, and checks clean throughout',
   expect((await lockstep(root, 'promote')).status).toBe(2);
 });
 
+test('`generate` gives its caveats before it writes, and then says what comes next', async () => {
+  const root = projectWith('SELECT 1;');
+  const caveat = 'caveat: `users` is a view until the last step';
+  const dry = await lockstep(root, 'generate rename-table users accounts --dry-run');
+  expect(dry.err.split('\n')).toEqual([expect.stringContaining(caveat), '']);
+  const { out, err } = await lockstep(root, 'generate rename-table users accounts');
+  expect(out).toMatch(/^(?:created \S+\n)+$/);
+  expect(err.split('\n')).toEqual([
+    expect.stringContaining(caveat),
+    expect.stringContaining('Next: follow migrations.held/rename_users_to_accounts.md. Look through the running code'),
+    '',
+  ]);
+});
+
 test.each([
   ['rename-column user name title', '`users`'],
   ['rename-column users nme title', 'It has: id'],

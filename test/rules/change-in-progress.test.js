@@ -163,7 +163,10 @@ ALTER TABLE posts ADD title text;\n`,
 });
 
 test('it goes together with the fix of another statement, and hides advice on its own', () => {
-  const project = during('dual write', `${TIMEOUT}ALTER TABLE users DROP login;\nCREATE INDEX by_age ON users (age);\n`);
+  const project = during(
+    'dual write',
+    `${TIMEOUT}ALTER TABLE users DROP login;\nCREATE INDEX by_age ON users (age);\n`,
+  );
   expect(project.rules(UP)).toEqual([RULE, 'create-index']);
   expect(project.fixAll(UP).declined).toEqual([]);
   expect(project.findingsFrom(1)).toEqual([]);
@@ -185,6 +188,17 @@ test.each([
   ['move', 'ALTER TABLE users ADD city text;\nCREATE INDEX ON users (city);', /./],
 ])('during %s, holding is declined for %s', (change, sql, reason) => {
   expect(() => during(change, sql).fix(UP, RULE, { title: /^Hold/ })).toThrow(reason);
+});
+
+test("a view of the user's is no stand-in, whether its drop is held or it has a table's former name", () => {
+  const held = fresh().write({ 'migrations/002_drop.up.sql': 'DROP VIEW recent;' });
+  held.fix('migrations/002_drop.up.sql', 'drop-object', { title: /^Hold/ });
+  expect(held.write({ [UP]: 'ALTER TABLE recent ALTER id SET DEFAULT 1;' }).rules(UP)).not.toContain(RULE);
+  const kept = fresh().write({
+    'migrations/002_hide.up.sql': 'ALTER TABLE users RENAME TO everyone; CREATE VIEW users AS SELECT * FROM everyone;',
+    [UP]: 'ALTER TABLE users ALTER age SET DEFAULT 1;',
+  });
+  expect(kept.rules(UP)).not.toContain(RULE);
 });
 
 test('a second rename of what is being changed is declined', () => {

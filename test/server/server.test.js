@@ -100,3 +100,16 @@ test('a URI keeps the spelling that the client gave it, as with the drive letter
   await server.open(MIGRATION, uri);
   await vi.waitFor(() => expect([...server.published.keys()]).toEqual([uri]), 10_000);
 });
+
+test("a generator's proposal has its caveats to confirm, and the next thing to do", async () => {
+  const server = await editing('SELECT 1;');
+  const generate = (generator, answers) =>
+    server.client.sendRequest('lockstep/generate', { generator, folder: server.uriOf('migrations'), answers });
+  expect(await generate('rename-table', { table: 'users', name: 'accounts' })).toMatchObject({
+    confirmation: { details: [expect.stringContaining('GROUP BY')] },
+    next: expect.stringContaining('migrations.held/rename_users_to_accounts.md'),
+  });
+  const plain = await generate('rename-column', { table: 'users', column: 'name', name: 'title' });
+  expect(plain.confirmation).toBeUndefined();
+  expect(plain.next).toContain('Run the new migrations.');
+});

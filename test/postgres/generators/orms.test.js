@@ -84,7 +84,10 @@ let serial = 0;
 
 describe('Drizzle', () => {
   const LINES = {
-    column: { old: "login: varchar('login', { length: 40 }).notNull().unique()", rests: ['{ length: 40 }', '.notNull().unique()'] },
+    column: {
+      old: "login: varchar('login', { length: 40 }).notNull().unique()",
+      rests: ['{ length: 40 }', '.notNull().unique()'],
+    },
     table: { old: "export const users = pgTable('users', columns, extras)", rests: ['columns, extras'] },
   };
   function schemaWith({ column = LINES.column.old, table = LINES.table.old }) {
@@ -123,7 +126,12 @@ describe('Drizzle', () => {
   async function project() {
     const root = temporaryDirectory(initial ?? FILES, { seesPackages: true });
     if (!initial) await drizzleKit(root);
-    initial ??= { ...FILES, ...Object.fromEntries(Object.entries(readFiles(path.join(root, 'drizzle'))).map(([name, text]) => [`drizzle/${name}`, text])) };
+    initial ??= {
+      ...FILES,
+      ...Object.fromEntries(
+        Object.entries(readFiles(path.join(root, 'drizzle'))).map(([name, text]) => [`drizzle/${name}`, text]),
+      ),
+    };
     return root;
   }
 
@@ -133,9 +141,18 @@ describe('Drizzle', () => {
     const field = table.handle ? 'handle' : 'login';
     return async () => {
       const name = `user${++serial}`;
-      const [{ id }] = await db.insert(table).values({ [field]: `${name}?` }).returning();
-      await db.update(table).set({ [field]: name }).where(eq(table.id, id));
-      await db.insert(table).values({ [field]: name }).onConflictDoUpdate({ target: table[field], set: { age: 1 } });
+      const [{ id }] = await db
+        .insert(table)
+        .values({ [field]: `${name}?` })
+        .returning();
+      await db
+        .update(table)
+        .set({ [field]: name })
+        .where(eq(table.id, id));
+      await db
+        .insert(table)
+        .values({ [field]: name })
+        .onConflictDoUpdate({ target: table[field], set: { age: 1 } });
       expect(await db.select().from(table).where(eq(table[field], name))).toEqual([{ id, [field]: name, age: 1 }]);
     };
   }
@@ -212,8 +229,10 @@ describe('TypeORM', () => {
       onTestFinished(() => source.destroy());
       return source.initialize();
     }
-    const allMigrations = () => Object.values(readFiles(path.join(root, 'migrations'))).flatMap((text) => Object.values(load(text)));
-    const drift = async (model) => (await (await connect(model)).driver.createSchemaBuilder().log()).upQueries.map(({ query }) => query);
+    const allMigrations = () =>
+      Object.values(readFiles(path.join(root, 'migrations'))).flatMap((text) => Object.values(load(text)));
+    const drift = async (model) =>
+      (await (await connect(model)).driver.createSchemaBuilder().log()).upQueries.map(({ query }) => query);
     const migrator = () => connect({}, allMigrations());
 
     const queries = (await drift({})).map((sql) => `    await queryRunner.query(\`${sql}\`);`);
@@ -282,13 +301,21 @@ export class Init1700000000000 implements MigrationInterface {
       'source.js': `exports.source = new (require('typeorm').DataSource)({ type: 'postgres', url: process.env.DATABASE_URL, entities: ['entities.js'] });`,
     });
     const timestamp = String(Date.now() + 60_000);
-    await node(root, database, bin('typeorm'), 'migration:generate', 'migrations/Next', '-d', 'source.js', '-t', timestamp);
+    await node(
+      root,
+      database,
+      bin('typeorm'),
+      'migration:generate',
+      'migrations/Next',
+      '-d',
+      'source.js',
+      '-t',
+      timestamp,
+    );
     const file = `migrations/${timestamp}-Next.ts`;
     const errorsIn = async () => (await findingsIn(root, file)).filter(({ severity }) => severity !== 'information');
     expect((await errorsIn()).map(({ rule }) => rule)).toContain('change-in-progress');
-console.log('DBG',fs.readFileSync(path.join(root,file),'utf8'));
     await lockstep(root, `fix ${file}`);
-console.log('DBG',fs.readFileSync(path.join(root,file),'utf8'));
     expect(await errorsIn()).toEqual([]);
 
     await migrate();
@@ -298,6 +325,9 @@ console.log('DBG',fs.readFileSync(path.join(root,file),'utf8'));
     for (const serve of running) await serve();
     expect(await lockstep(root, 'promote')).toMatchObject({ status: 0 });
     await migrate();
-    if (age === 'new') expect(await drift(model)).toEqual(['"bio"', '"city"'].map((name) => expect.stringContaining(`DROP COLUMN ${name}`)));
+    if (age === 'new')
+      expect(await drift(model)).toEqual(
+        ['"bio"', '"city"'].map((name) => expect.stringContaining(`DROP COLUMN ${name}`)),
+      );
   });
 });
