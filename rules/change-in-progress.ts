@@ -10,7 +10,7 @@ import { clashOf, type Clash } from './support/clashes';
 import { surroundingsOf } from './support/redundancy';
 import { defineFileRule } from './support/rule';
 
-const PREMATURE: Clash = { harm: 'Its last step renames what this replaces, and would fail', isRedundant: true };
+const FORESTALLS: Clash = { harm: 'Its last step is to rename what this changes, and would fail' };
 
 export const changeInProgress = defineFileRule({
   id: 'change-in-progress',
@@ -39,7 +39,8 @@ function reportsOn(analysis: Analysis, progress: InProgress, held: readonly Chan
   const { before, simulation } = analysis;
   const around = surroundingsOf(analysis, progress, held);
   const clashes = simulation.operations.flatMap((operation) => {
-    const clash = around.premature.includes(operation) ? PREMATURE : clashOf(inItsSchema(operation), progress, before);
+    const forestalls = around.premature.includes(operation) || around.forestalling.includes(operation);
+    const clash = forestalls ? FORESTALLS : clashOf(inItsSchema(operation), progress, before);
     const isRedundant = clash?.isRedundant === true || around.all.includes(operation);
     return clash ? [{ operation, harm: clash.harm, isRedundant }] : [];
   });

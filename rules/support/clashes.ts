@@ -4,7 +4,7 @@ import type { Catalog } from '../../engine/schema/catalog';
 import { named, type Column, type Relation } from '../../engine/schema/model';
 import { resolveQuery, usesOf } from '../../engine/schema/scopes';
 import { isSameType } from '../../engine/schema/types';
-import { literalOf } from '../../engine/sql/ast';
+import { as, columnOf as referencedColumn, literalOf } from '../../engine/sql/ast';
 import { Tokens } from '../../engine/sql/tokens';
 import type { InProgress } from '../../plans/in-progress';
 
@@ -31,8 +31,7 @@ const NEEDS_TABLE: readonly Change['kind'][] = [
 
 /** `catalog` is the schema at the migration's start. */
 export function clashOf(change: Change, progress: InProgress, catalog: Catalog): Clash | undefined {
-  if (buildsOnStandIn(change, progress, catalog))
-    return { harm: 'This needs its stand-in, which the last step drops' };
+  if (buildsOnStandIn(change, progress, catalog)) return { harm: 'This needs its stand-in, which the last step drops' };
   const subject = 'table' in change && change.table ? catalog.find(change.table) : undefined;
   if (!subject) return undefined;
   if ('view' in progress) return withView(change, progress, subject, catalog);
@@ -66,7 +65,11 @@ function withDualWrite(change: Change, progress: Of<'dual-write'>, catalog: Cata
   return changesNothing ? undefined : { harm: 'Its trigger has the old default built in' };
 }
 
-function repeatsRename(change: Change, { table, from, to }: Of<'dual-write' | 'alias-view'>, catalog: Catalog): boolean {
+function repeatsRename(
+  change: Change,
+  { table, from, to }: Of<'dual-write' | 'alias-view'>,
+  catalog: Catalog,
+): boolean {
   const column = columnOf(change);
   if (column !== from && column !== to) return false;
   if (change.kind === 'rename-column') return column === from && change.to === to;
@@ -83,7 +86,7 @@ function isSoAlready(change: Change, column: Column | undefined, catalog: Catalo
     case 'set-default':
       return valueOf(change.expression) === valueOf(column.default);
     case 'alter-type':
-      return !change.using && isSameType(catalog.resolve(change.type), column.type);
+      return isPlainCast(change) && isSameType(catalog.resolve(change.type), column.type);
     case 'add-column': {
       const { type, notNull, default: value, isSerial } = change.column;
       const isAlike = isSerial || (notNull === column.notNull && valueOf(value) === valueOf(column.default));
@@ -94,7 +97,11 @@ function isSoAlready(change: Change, column: Column | undefined, catalog: Catalo
   }
 }
 
-const valueOf = (value: Expression | undefined) => value && (literalOf(value.node) ?? new Tokens(value.text).spelling());
+const isPlainCast = ({ using, column }: Change<'alter-type'>) =>
+  !using || referencedColumn(as(using.node, 'TypeCast')?.arg ?? using.node) === column;
+
+const valueOf = (value: Expression | undefined) =>
+  value && (literalOf(value.node) ?? new Tokens(value.text).spelling());
 
 function withShadow(change: Change, { table, column, shadow }: Of<'shadow'>, catalog: Catalog): Clash | undefined {
   const name = columnOf(change);
@@ -144,7 +151,9 @@ function withMirror(change: Change, progress: Of<'mirror'>, subject: Relation, c
   if (subject !== table) return undefined;
   if (change.kind === 'drop-not-null' && copies !== 'columns' && named(target.columns, column)?.notNull)
     return { harm: 'The other table would refuse the NULLs that its trigger copies' };
-  return copies === 'rows' && !isSoAlready(change, named(target.columns, column), catalog) ? { harm: UNDONE } : undefined;
+  return copies === 'rows' && !isSoAlready(change, named(target.columns, column), catalog)
+    ? { harm: UNDONE }
+    : undefined;
 }
 
 /** A view, policy or foreign key that would depend on the stand-in. */
@@ -154,10 +163,14 @@ function buildsOnStandIn(change: Change, progress: InProgress, catalog: Catalog)
       ? table === progress.view.id
       : progress.kind === 'dual-write' && table === progress.table.id && columns.includes(progress.to);
   if (change.kind === 'create-from-query' && change.relationKind !== 'table')
-    return usesOf(resolveQuery(catalog.snapshot(), change.query)).some(({ table, columns }) => isStandIn(table, columns));
+    return usesOf(resolveQuery(catalog.snapshot(), change.query)).some(({ table, columns }) =>
+      isStandIn(table, columns),
+    );
   if (change.kind === 'create-attachment' && change.attachment.kind === 'policy') {
     const { mentions = [] } = change.attachment;
-    return [change.table, ...mentions.map((name) => ({ name }))].some((name) => isStandIn(catalog.find(name)?.id, mentions));
+    return [change.table, ...mentions.map((name) => ({ name }))].some((name) =>
+      isStandIn(catalog.find(name)?.id, mentions),
+    );
   }
   const constraints = change.kind === 'create-table' ? change.constraints : [];
   return [...constraints, ...(change.kind === 'add-constraint' ? [change.constraint] : [])].some(

@@ -2,8 +2,9 @@
 import type { Change } from '../../engine/changes/change';
 import type { Operation } from '../../engine/locks/operation';
 import type { Analysis } from '../../engine/project/history';
+import type { Catalog } from '../../engine/schema/catalog';
 import type { Relation } from '../../engine/schema/model';
-import { sequencesOwnedBy } from '../../engine/schema/relationships';
+import { foreignKeysTo, sequencesOwnedBy } from '../../engine/schema/relationships';
 import { droppedPart, restatedIn, type Restated } from '../../plans/fixes/restated';
 import type { InProgress } from '../../plans/in-progress';
 import { mentionsName } from '../../plans/mentions';
@@ -13,6 +14,8 @@ export interface Surroundings {
   readonly premature: readonly Operation[];
   /** These too, and the others that only make again what is there, or drop a copy of it. */
   readonly all: readonly Operation[];
+  /** They drop a key or an index for good, which a held step is to rename. */
+  readonly forestalling: readonly Operation[];
   /** The parts that would get a new name, which no held step gives them. */
   readonly renamed: readonly Restated[];
 }
@@ -30,15 +33,29 @@ export function surroundingsOf(
     const to = renames.get(name);
     return to !== undefined && owner ? replacingSequence(operations, to, owner) : [];
   });
-  const premature = [...restated.filter(isHeld).flatMap((part) => part.operations), ...sequences];
+  const parts = partsAround(before, progress.table);
+  const isAwaited = (name = '') => parts.includes(name) && renames.has(name);
+  const renaming = operations.filter(({ change }) =>
+    renameIn(change).some(([from, to]) => isAwaited(from) && renames.get(from) === to),
+  );
+  const premature = [...restated.filter(isHeld).flatMap((part) => part.operations), ...renaming, ...sequences];
   const copies = progress.table.indexes.filter(({ columns }) => columns.includes(temporaryColumn(progress) ?? ''));
   const dropsCopy = ({ change }: Operation) => copies.some(({ name }) => name === droppedPart(change));
   return {
     premature,
+    forestalling: operations.filter(({ change }) => isAwaited(droppedPart(change))),
     all: [...premature, ...restated.flatMap((part) => part.operations), ...operations.filter(dropsCopy)],
     renamed: restated.filter((part) => part.from !== part.to && !isHeld(part)),
   };
 }
+
+const partsAround = (catalog: Catalog, table: Relation) =>
+  [
+    ...table.indexes,
+    ...table.constraints,
+    ...foreignKeysTo(catalog, table).map(({ constraint }) => constraint),
+    ...sequencesOwnedBy(catalog, table),
+  ].map(({ name }) => name);
 
 function renameIn(change: Change): [from: string, to: string][] {
   if (change.kind === 'rename-constraint') return [[change.name, change.to]];

@@ -162,6 +162,17 @@ ALTER TABLE posts ADD title text;\n`,
   expect(project.rules(UP)).toEqual([]);
 });
 
+test('what MikroORM restates is removed, and a key that the last step renames has to stay', () => {
+  const rename = 'ALTER INDEX users_login_key RENAME TO users_handle_key;\n';
+  const retype = 'ALTER TABLE users ALTER handle TYPE text USING (handle::text);\n';
+  const project = during('dual write', 'DROP INDEX users_login_key;\n');
+  const [{ path }] = project.held;
+  project.files.texts.set(path, project.files.read(path) + rename);
+  expect(project.problems(UP)).toEqual([RULE]);
+  project.write({ [UP]: `${retype + rename}SELECT 2;\n` }).fixAll(UP);
+  expect(project.read(UP)).toBe('SELECT 2;\n');
+});
+
 test('it goes together with the fix of another statement, and hides advice on its own', () => {
   const project = during(
     'dual write',
@@ -191,8 +202,7 @@ test.each([
 });
 
 test("a view of the user's is no stand-in, whether its drop is held or it has a table's former name", () => {
-  const held = fresh().write({ 'migrations/002_drop.up.sql': 'DROP VIEW recent;' });
-  held.fix('migrations/002_drop.up.sql', 'drop-object', { title: /^Hold/ });
+  const held = fresh().write({ 'migrations.held/001_drop.sql': '-- lockstep-held: 1\nDROP VIEW recent;' });
   expect(held.write({ [UP]: 'ALTER TABLE recent ALTER id SET DEFAULT 1;' }).rules(UP)).not.toContain(RULE);
   const kept = fresh().write({
     'migrations/002_hide.up.sql': 'ALTER TABLE users RENAME TO everyone; CREATE VIEW users AS SELECT * FROM everyone;',
