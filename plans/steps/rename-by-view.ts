@@ -7,6 +7,8 @@ import type { PlanContext } from '../context';
 import { waitingFor, type Step } from '../plan';
 import { code, formatChecklist } from '../checklist';
 import { checkNewColumn, checkNewName, requireColumn } from './column-copy';
+import type { Name } from './live';
+import { lockTogether } from './lock-together';
 import { triggerNaming, type ColumnRename } from './rename-dual-write';
 import { endingOf, type Ending, type RenamePlan } from './rename-ending';
 import { moveSql, standIn } from './stand-in';
@@ -47,7 +49,7 @@ export function renameTable(
     mayBeFollowed: true,
     steps: [
       { kind: 'brief', label, sql: moveSql(context, table, target), undo: moveSql(context, target, table) },
-      ...view,
+      ...undoneUnderOneLock(view, lockBoth(context, table, target, label)),
       ...waitingFor(`No running code uses ${labelOf(table)}.`, lastLabel, [...last, ...ending.closing]),
     ],
     plainFor: ending.plainFor,
@@ -73,6 +75,7 @@ export function renameByAliasView(context: PlanContext, rename: ColumnRename): R
   const ending = endingOf(context, { ...rename, column, final: table, behindView: base }, lastLabel);
   const last: Step[] = [
     ...ending.opening,
+    ...lockBoth(context, table, base, lastLabel),
     dropView(context, table, view, lastLabel),
     {
       kind: 'brief',
@@ -93,7 +96,7 @@ export function renameByAliasView(context: PlanContext, rename: ColumnRename): R
   return {
     steps: [
       { kind: 'brief', label, sql: moveSql(context, table, base), undo: moveSql(context, base, table) },
-      ...view,
+      ...undoneUnderOneLock(view, lockBoth(context, table, base, label)),
       ...waitingFor(`No running code uses ${labelOf(table)}.${from}.`, lastLabel, last),
     ],
     plainFor: ending.plainFor,
@@ -131,6 +134,19 @@ const dropView = (context: PlanContext, table: Relation, view: readonly Step[], 
   sql: context.sql`DROP VIEW ${context.qualified(table)}`,
   undo: view.map((step) => step.sql).join(';\n'),
 });
+
+/**
+ * A transaction can hold the table, through a foreign key or another view, and then ask for its stand-in.
+ * Only for the direction in which both exist. Before 11 a view cannot be locked.
+ */
+function lockBoth(context: PlanContext, view: Name, table: Name, label: string): Step[] {
+  const locks = context.version < 11 ? [] : lockTogether(context, [view, table], label);
+  return locks.map(({ kind, sql, comment, accepts }) => ({ kind, label, sql, comment, accepts }));
+}
+
+function undoneUnderOneLock(steps: readonly Step[], [lock]: readonly Step[]): Step[] {
+  return steps.map((step) => (lock && step.undo ? { ...step, undo: `${lock.sql};\n${step.undo}` } : step));
+}
 
 function aliasChecklist(context: PlanContext, { table, from, to, mentions }: ColumnRename, ending: Ending): string {
   const view = code(labelOf(table));

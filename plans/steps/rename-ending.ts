@@ -66,7 +66,7 @@ export function endingOf(context: PlanContext, renaming: Renaming, label: string
   const advice = adviceFor(context.orm, renaming);
   const renamedParts = names.map(({ from, to: name }) => `${code(from)} to ${code(name)}`).join(', ');
   return {
-    opening: [...users.steps, ...(others.length ? lockTogether(context, [table, ...others], label) : [])],
+    opening: [...users.steps, ...(others.length ? lockTogether(context, [final, ...others], label) : [])],
     closing,
     plainFor: (rename) => [...users.plain, rename, ...closing.map(({ sql }) => sql)],
     caveats: users.caveats,
