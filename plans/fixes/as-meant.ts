@@ -12,7 +12,11 @@ import type { Planned } from '../schedule/expand';
 import { withClauses } from '../written';
 
 /** `held` are the new held files. One that a correction holds follows steps that the prover does not see, so its plan checks it. */
-export function asMeant(analysis: Analysis, planned: readonly Planned[], held: readonly string[]): Omit<Claim, 'rewritten'> {
+export function asMeant(
+  analysis: Analysis,
+  planned: readonly Planned[],
+  held: readonly string[],
+): Omit<Claim, 'rewritten'> {
   const corrections = planned.filter(({ fix }) => fix.isCorrection);
   const fixes = planned.map(({ fix }) => fix).filter((fix) => !fix.isCorrection);
   if (!corrections.length) return { original: analysis, fixes, held };
@@ -51,7 +55,10 @@ function requireNoNewFailure({ before, simulation: written }: Analysis, meant: S
   const failure = ({ catalog, change, site }: Operation) => failureOf(catalog, change, site.parsed.text, isKnown);
   const failedAlready = new Set(written.operations.filter(failure).map(({ change }) => change));
   for (const unit of unitsOf(meant)) {
-    const reason = unit.operations.filter(({ change }) => !failedAlready.has(change)).map(failure).find(Boolean);
+    const reason = unit.operations
+      .filter(({ change }) => !failedAlready.has(change))
+      .map(failure)
+      .find(Boolean);
     if (reason) throw new UserError(`${quoted(unit)} would then fail, as ${reason}. Change the migration by hand.`);
   }
 }

@@ -26,6 +26,7 @@ import { swapLabel } from '../steps/swap';
 import { parseValue } from '../value';
 import { appendPlan } from './append';
 import { columnInput, findColumn, findTable, tableInput, type Generator, type Request } from './generator';
+import { declineIfInProgress } from './one-at-a-time';
 
 interface NewType {
   readonly type: ColumnType;
@@ -76,6 +77,7 @@ export const changeTypeGenerator: Generator = {
     const using = answers.using ? parseValue(answers.using) : undefined;
     const { followers, caveats } =
       references === 'follow' ? followersOf(request, key, newType, using) : { followers: [], caveats: [] };
+    for (const { table, name } of [key, ...followers]) declineIfInProgress(request, table, [name]);
     const retyping = retypingOf(request, key, followers, newType, using);
     const plain = retyping.columns.map(({ table, name, typeSql, collation, using: value }) =>
       context.alter(

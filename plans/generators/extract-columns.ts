@@ -12,6 +12,7 @@ import { requireColumn } from '../steps/column-copy';
 import { HANDED_OVER, handOverColumns } from '../steps/column-hand-over';
 import { runLeftScripts } from '../steps/live';
 import { lockTogether } from '../steps/lock-together';
+import { oldNameUsers } from '../steps/old-name';
 import { copyPrivileges } from '../steps/privileges';
 import { triggerNaming } from '../steps/rename-dual-write';
 import type { SyncTrigger } from '../steps/sync-trigger';
@@ -38,12 +39,12 @@ export function extractColumns(
   move: TableMove,
   names: readonly string[],
 ): { plan: Plan; plain: string[] } {
-  const { source, target, existing } = move;
+  const { catalog, source, target, existing } = move;
   const moved = names.map((name) => requireColumn(source, name));
   const copyNames = new Map(
     (existing ? [] : partsOf({ source, moved }).indexes).map(({ name }) => [
       name,
-      context.freshName(move.catalog, { ...source, ...target, name }, [], 'copy'),
+      context.freshName(catalog, { ...source, ...target, name }, [], 'copy'),
     ]),
   );
   const extraction = { ...move, moved, copyNames, key: sharedKey(move, names) };
@@ -56,6 +57,7 @@ export function extractColumns(
     `drop moved ${source.name} columns`,
   ];
   const { forward, backward } = extractionTriggers(context, extraction, { start, cutover });
+  const users = oldNameUsers(context, { catalog, table: source, columns: names, successor: labelOf(target) }, cleanUp);
   const steps = [
     ...opening(context, extraction, start),
     ...forward.create,
@@ -68,14 +70,18 @@ export function extractColumns(
     ...waitingFor(
       `No running code uses ${names.join(', ')} of ${labelOf(source)}, and no rollback is needed any more.`,
       cleanUp,
-      cleaning(context, extraction, [forward, backward], cleanUp),
+      [
+        requireEqualCopy(context, [strandedValues(context, extraction)], cleanUp),
+        ...users.steps,
+        ...cleaning(context, extraction, [forward, backward], cleanUp),
+      ],
     ),
   ];
   return {
     plan: {
       steps,
-      caveats: caveatsOf(extraction),
-      checklist: { name: `move ${source.name} to ${target.name}`, text: checklist(context, extraction) },
+      caveats: [...caveatsOf(extraction), ...users.caveats],
+      checklist: { name: `move ${source.name} to ${target.name}`, text: checklist(context, extraction, users.listed) },
     },
     plain: [
       dropMoved(context, extraction),
@@ -185,7 +191,6 @@ function cleaning(
     ([name, copy]) => sql`ALTER INDEX ${context.qualified({ ...target, name: copy })} RENAME TO ${context.name(name)}`,
   );
   return [
-    requireEqualCopy(context, [strandedValues(context, extraction)], label),
     ...lockTogether(context, [source, target, ...referencedBy(catalog, constraints)], label),
     handOverColumns(context, handOver, label),
     ...triggers.flatMap(({ drop }) => drop).map((step) => ({ ...step, label })),
@@ -241,7 +246,7 @@ function caveatsOf(extraction: Extraction): string[] {
   ].filter((caveat) => typeof caveat === 'string');
 }
 
-function checklist(context: PlanContext, extraction: Extraction): string {
+function checklist(context: PlanContext, extraction: Extraction, inDatabase: readonly string[]): string {
   const { source, target, key, moved } = extraction;
   const names = moved.map(({ name }) => name);
   const [oldName, newName] = [code(labelOf(source)), code(labelOf(target))];
@@ -268,6 +273,7 @@ function checklist(context: PlanContext, extraction: Extraction): string {
       ...SYNC_CAUTIONS,
       'If old and new code change the same row in the same instant, they lock its two halves in opposite order, and one gets a deadlock error. Nothing is lost; retry it.',
     ],
+    inDatabase,
     mentions: names.flatMap((name) => context.mentionsOf(name)),
   });
 }

@@ -10,6 +10,7 @@ import { positionalUser } from '../prove/same-end';
 import { requireAllRowsReachable, requireEqualCopy } from '../steps/all-rows';
 import type { Name } from '../steps/live';
 import { lockTogether } from '../steps/lock-together';
+import { oldNameUsers, type OldNameUsers } from '../steps/old-name';
 import { viewCautions } from '../steps/rename-by-view';
 import { rehearseSwap } from '../steps/set-aside';
 import { syncTrigger } from '../steps/sync-trigger';
@@ -83,8 +84,11 @@ export function moveRows(context: PlanContext, move: TableMove, takesName: boole
     catalog,
     source.constraints.filter((constraint) => !keys.some((moved) => moved.constraint === constraint)),
   );
+  const oldName = { catalog, table: source, successor: labelOf(target), standIn: source };
+  const users = takesName ? undefined : oldNameUsers(context, oldName, cleanUp);
   const cleaning: Step[] = [
-    ...lockTogether(context, [live, ...parents], cleanUp),
+    ...(users?.steps ?? []),
+    ...lockTogether(context, [...(takesName ? [] : [source]), live, ...parents], cleanUp),
     ...backward.drop.map((step) => ({ ...step, label: cleanUp })),
     ...(takesName ? [] : [brief(cleanUp, sql`DROP VIEW ${context.qualified(source)}`, { accepts: ['drop-object'] })]),
     brief(cleanUp, sql`DROP TABLE ${context.qualified(retired)}`, { accepts: ['drop-table', 'multiple-foreign-keys'] }),
@@ -107,10 +111,10 @@ export function moveRows(context: PlanContext, move: TableMove, takesName: boole
         cleaning,
       ),
     ],
-    caveats: caveatsOf(move, keys),
+    caveats: [...caveatsOf(move, keys), ...(users?.caveats ?? [])],
     checklist: {
       name: `move ${source.name} to ${target.name}`,
-      text: checklist(context, move, takesName, retired, comparison(context, move, key, columns)),
+      text: checklist(context, move, { takesName, retired, query: comparison(context, move, key, columns), users }),
     },
   };
 }
@@ -251,9 +255,7 @@ function mirror(
 function checklist(
   context: PlanContext,
   { catalog, source, target, existing }: TableMove,
-  takesName: boolean,
-  retired: Name,
-  query: string,
+  { takesName, retired, query, users }: { takesName: boolean; retired: Name; query: string; users?: OldNameUsers },
 ): string {
   const [oldName, newName] = [code(labelOf(source)), code(labelOf(target))];
   const hasKeys = foreignKeysTo(catalog, source).length > 0 || source.constraints.some(({ references }) => references);
@@ -279,6 +281,7 @@ function checklist(
         `${newName} must accept every row, with a partition for each: a write that it rejects fails.`,
       ...(takesName ? [] : viewCautions(source, oldName)),
     ],
+    inDatabase: users?.listed,
     mentions: takesName ? undefined : context.mentionsOf(source.name),
   });
 }

@@ -14,6 +14,7 @@ import {
   type Request,
 } from './generator';
 import { moveRows } from './move-rows';
+import { declineIfInProgress } from './one-at-a-time';
 import type { TableMove } from './table-copy';
 
 const FINAL_NAMES = [
@@ -77,6 +78,7 @@ export const moveTableGenerator: Generator = {
       throw new UserError(`\`${finalName}\` is no choice of final name. Use new or old.`);
     const move = moveOf(request, answers.target);
     const names = columns?.split(',').map((column) => findColumn(request, column.trim()));
+    declineIfInProgress(request, move.source, names);
     if (names) {
       const { plan, plain } = extractColumns(context, move, [...new Set(names)]);
       return appendPlan(request, plan, plain);

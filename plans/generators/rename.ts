@@ -3,13 +3,12 @@ import { UserError } from '../../engine/errors';
 import { appendPlan } from './append';
 import { requireAllRowsReachable } from '../steps/all-rows';
 import { checkNewColumn, checkNewName } from '../steps/column-copy';
-import { columnInput, findColumn, findTable, tableInput, typedName, type Generator, type Request } from './generator';
+import { columnInput, findColumn, findTable, tableInput, typedName, typedTableName, type Generator } from './generator';
 import { renameByAliasView, renameTable } from '../steps/rename-by-view';
 import { renameByDualWrite, type ColumnRename } from '../steps/rename-dual-write';
 import type { RenamePlan } from '../steps/rename-ending';
 import type { PlanContext } from '../context';
-import { changesInProgress, describeProgress, relationsOf, type InProgress } from '../in-progress';
-import { waitingChanges } from '../write/waiting';
+import { declineIfInProgress } from './one-at-a-time';
 
 const STRATEGIES = [
   {
@@ -45,7 +44,7 @@ export const renameColumnGenerator: Generator = {
     if (!STRATEGIES.some(({ value }) => value === strategy))
       throw new UserError(`There is no strategy \`${strategy}\`. Use dual-write or alias-view.`);
     const from = findColumn(request);
-    declineIfInProgress(request, from);
+    declineIfInProgress(request, findTable(request), strategy === 'alias-view' ? undefined : [from]);
     const rename = {
       catalog,
       table: findTable(request),
@@ -75,8 +74,11 @@ export const renameTableGenerator: Generator = {
   ],
   generate(request) {
     const { catalog, context, answers } = request;
-    declineIfInProgress(request);
-    const [table, name] = [findTable(request), typedName(answers.name)];
+    const table = findTable(request);
+    declineIfInProgress(request, table);
+    const { schema, name } = typedTableName(catalog, answers.name ?? '', table.schema);
+    if (schema !== table.schema)
+      throw new UserError(`A rename stays within schema \`${table.schema}\`. Use move-table to reach \`${schema}\`.`);
     const plain = context.alter(table, `RENAME TO ${context.name(name)}`);
     const plan = renameTable(context, catalog, table, { name }, true);
     return appendPlan(request, plan, plan.plainFor(plain));
@@ -87,22 +89,4 @@ function withOpeningCheck(context: PlanContext, rename: ColumnRename): RenamePla
   const plan = renameByDualWrite(context, rename);
   const opening = requireAllRowsReachable(context, [rename.table], true, plan.steps[0]?.label ?? '');
   return { ...plan, steps: [opening, ...plan.steps] };
-}
-
-/** The trigger and the held steps of another change would keep the old name. Without `column`, the table is renamed. */
-function declineIfInProgress(request: Request, column?: string): void {
-  const { catalog, history, answers } = request;
-  const table = findTable(request);
-  const renamesTable = column === undefined || answers.strategy === 'alias-view';
-  const other = changesInProgress(catalog, waitingChanges(history)).find(
-    (progress) => relationsOf(progress).includes(table) && (renamesTable || involves(progress, column)),
-  );
-  if (other) throw new UserError(`Finish ${describeProgress(other)} first: it is still in progress.`);
-}
-
-function involves(progress: InProgress, column: string): boolean {
-  if (progress.kind === 'dual-write') return [progress.from, progress.to].includes(column);
-  if (progress.kind === 'shadow') return [progress.column, progress.shadow].includes(column);
-  if (progress.kind === 'mirror') return progress.copies !== 'columns' || progress.columns.includes(column);
-  return true;
 }

@@ -75,6 +75,25 @@ test('a function that selects * is named', () => {
   expect(generate(made('id * 2, code, at'), WIDEN).caveats).not.toContainEqual(expect.stringContaining('`every`'));
 });
 
+test.each([[TO_NUMBER], [MOVE], [EXTRACT]])('%j waits for a rename that is in progress', (command) => {
+  expect(() => generate('', RENAME).generate(...command)).toThrow('Finish the rename of `items.code` to `sku` first');
+});
+
+test.each([[MOVE], [EXTRACT]])('%j names a function that uses what goes', (command) => {
+  const project = generate(
+    "CREATE FUNCTION top() RETURNS text LANGUAGE sql AS 'SELECT max(code) FROM items';",
+    command,
+  );
+  expect(project.caveats).toContainEqual(expect.stringContaining('Function `top` seems to use'));
+  expect(Object.entries(project.all()).find(([name]) => name.endsWith('.md'))[1]).toContain('Function `top`');
+});
+
+test("a table's new name may repeat its schema, but not name another", () => {
+  const renaming = (name) => generate('', ['rename-table', { table: 'items', name }]);
+  expect(Object.values(renaming('public.goods').all()).join()).toContain('RENAME TO goods;');
+  expect(() => renaming('attic.goods')).toThrow('A rename stays within schema `public`');
+});
+
 test('a referring column that cannot follow its key stays behind, with a caveat', () => {
   const project = generate('CREATE TABLE tags (item int REFERENCES items);', WIDEN);
   expect(project.caveats).toContainEqual(expect.stringMatching(/^`tags.item` keeps its type.*primary key/));

@@ -116,7 +116,7 @@ describe.each(MAJORS)('PostgreSQL %i', (major) => {
       };
       const expectLikeModel = async (statements) => {
         await model.database.query(`SET ROLE app; ${journal.statements.splice(0).join(';')}; RESET ROLE`);
-        await model.database.query(`BEGIN; SET LOCAL ROLE shop_owner; ${statements}; RESET ROLE`);
+        await model.database.query(`BEGIN; SET LOCAL ROLE bypassing_owner; ${statements}; RESET ROLE`);
         expect(differences(await definitionsOf(database), await definitionsOf(model.database))).toEqual(SAME);
         const [rows, expected] = [await rowsOf(database), await rowsOf(model.database)];
         expect(differences(rows.filter(counts).map(reduce), expected.filter(counts).map(reduce))).toEqual(SAME);

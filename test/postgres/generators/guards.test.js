@@ -211,6 +211,18 @@ describe('the step that destroys', () => {
     await run.expectStop(message);
   });
 
+  test.each([
+    [EXTRACT, trigger('BEFORE INSERT', 'NEW.size := abs(NEW.size); RETURN NEW')],
+    [
+      ['move-table', { table: 'items', target: 'goods' }],
+      "CREATE FUNCTION fire() RETURNS bigint LANGUAGE sql AS 'SELECT count(*) FROM items'",
+    ],
+  ])('stops at a function that uses the name it takes away (%#)', async (command, byHand) => {
+    const run = await planned(command, { byHand });
+    await run.migrate(/_drop_/);
+    await run.expectStop(/These functions seem to use .*: public.fire/);
+  });
+
   test.each(Object.entries(COPYING))('of %s has a file of its own, named for it', (_, command) => {
     const project = projectWith(18, ITEMS).generate(...command);
     while (project.held.length) project.promote();

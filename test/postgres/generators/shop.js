@@ -11,9 +11,9 @@ export const rolesFor = (roles) =>
     .join('\n');
 
 /** A database in which a role that is no superuser may make things, and a connection that acts as that role. */
-export async function ownedDatabase(major, owner = 'shop_owner') {
+export async function ownedDatabase(major, owner = 'bypassing_owner') {
   const database = await createDatabase(major);
-  await database.query(rolesFor({ app: '', analyst: '', shop_owner: 'BYPASSRLS', plain_owner: '' }));
+  await database.query(rolesFor({ app: '', analyst: '', bypassing_owner: 'BYPASSRLS', plain_owner: '' }));
   await database.query(
     `GRANT CREATE ON DATABASE ${database.name} TO ${owner}; GRANT CREATE ON SCHEMA public TO ${owner}`,
   );
