@@ -140,14 +140,31 @@ test('Generate Safe Rename, through its pickers, then Promote Next Step', async 
   await page.locator('.tab.active', { hasText: 'rename_users_name_to_full_name.md' }).waitFor();
   expect(list('migrations').slice(4)).toEqual(['021_add_users_full_name.sql', '022_backfill_users_full_name.sql']);
   expect(read('migrations.held/rename_users_name_to_full_name.md')).toContain('`greet.js:1`');
+  await page.locator('.notification-toast', { hasText: 'Next: follow migrations.held/' }).waitFor();
   await shot('8-checklist');
 
   await palette('Lockstep: Promote Next Step');
   await row('No running code uses users.name').click();
   await row('Write 1 file').click();
-  await page.locator('.tab.active', { hasText: '023_rename_users_name_to_full_name.sql' }).waitFor();
-  expect(read('migrations/023_rename_users_name_to_full_name.sql')).toContain('RENAME COLUMN name TO full_name');
+  await page.locator('.tab.active', { hasText: '023_cut_over_users_name_to_full_name.sql' }).waitFor();
+  expect(read('migrations/023_cut_over_users_name_to_full_name.sql')).toContain('RENAME COLUMN name TO full_name');
   expect(list('migrations.held')).toEqual(['rename_users_name_to_full_name.md']);
+});
+
+test("a generator's caveat is shown before it writes", async () => {
+  const before = list('migrations');
+  await palette('Lockstep: Generate Safe Rename');
+  await row('A table').click();
+  await row('users').click();
+  await page.locator('.quick-input-message', { hasText: 'The new name' }).waitFor();
+  await quickInput().fill('people');
+  await page.keyboard.press('Enter');
+  await row('Write 3 files').click();
+  const dialog = page.locator('.monaco-dialog-box', { hasText: 'GROUP BY on its key' });
+  await dialog.waitFor();
+  await shot('8-caveat');
+  await dialog.getByRole('button', { name: 'Cancel' }).click();
+  expect(list('migrations')).toEqual(before);
 });
 
 test('the status item names runner and version, and opens the setting', async () => {

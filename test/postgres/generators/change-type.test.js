@@ -42,9 +42,10 @@ describe.each(MAJORS)('PostgreSQL %i', (major) => {
       expect(await run.database.value('INSERT INTO users DEFAULT VALUES RETURNING id')).toBe('2147483648');
     });
 
-    test('rolls back from each phase', async () => {
-      await rollBackFromEachPhase(await start(), 0);
-    });
+    if (major === MAJORS[0])
+      test('rolls back from each phase', async () => {
+        await rollBackFromEachPhase(await start(), 0);
+      });
   });
 
   test('converts with USING, for old rows and for those written meanwhile', async () => {

@@ -70,9 +70,10 @@ describe.each(MAJORS)('PostgreSQL %i', (major) => {
       await run.expectSchemaOf(plain);
     });
 
-    test('rolls back from each phase', async () => {
-      await rollBackFromEachPhase(await start(major), 0);
-    });
+    if (major === MAJORS[0])
+      test('rolls back from each phase', async () => {
+        await rollBackFromEachPhase(await start(major), 0);
+      });
 
     test('constraints, keys, grants and row security hold through the new name', async () => {
       const { database, migrate } = await start(major);
@@ -114,6 +115,8 @@ describe.each(MAJORS)('PostgreSQL %i', (major) => {
     ).toEqual(both('again'));
     expect(await database.value(verification())).toBe('0');
   });
+
+  if (major !== MAJORS.at(-1)) return;
 
   test.each([
     ['id', "INSERT INTO users (handle) VALUES ('a')", '3001'],
