@@ -4,9 +4,10 @@ import type { Analysis } from '../engine/project/history';
 import { isSyncTrigger } from '../engine/schema/model';
 import { aimAtTable, holdBehindLastStep, removeRedundant } from '../plans/fixes/in-progress';
 import { changesInProgress, describeProgress, relationsOf, type InProgress } from '../plans/in-progress';
+import { mentionsName } from '../plans/mentions';
 import type { Fix } from '../plans/plan';
 import { waitingChanges } from '../plans/write/waiting';
-import { clashOf, type Clash } from './support/clashes';
+import { clashOf, clashOfGrant, type Clash } from './support/clashes';
 import { surroundingsOf } from './support/redundancy';
 import { defineFileRule } from './support/rule';
 
@@ -38,9 +39,13 @@ function isStepOf(progress: InProgress, { change, table }: Operation): boolean {
 function reportsOn(analysis: Analysis, progress: InProgress, held: readonly Change[]) {
   const { before, simulation } = analysis;
   const around = surroundingsOf(analysis, progress, held);
+  const changes = simulation.operations.map(({ change }) => change);
   const clashes = simulation.operations.flatMap((operation) => {
     const forestalls = around.premature.includes(operation) || around.forestalling.includes(operation);
-    const clash = forestalls ? FORESTALLS : clashOf(inItsSchema(operation), progress, before);
+    const clash = forestalls
+      ? FORESTALLS
+      : (clashOfGrant(operation.change, changes, progress, before) ??
+        clashOf(inItsSchema(operation), progress, before));
     const isRedundant = clash?.isRedundant === true || around.all.includes(operation);
     return clash ? [{ operation, harm: clash.harm, isRedundant }] : [];
   });
@@ -55,7 +60,10 @@ function reportsOn(analysis: Analysis, progress: InProgress, held: readonly Chan
       if (isRedundant) return [remove()];
       const isNameTaken = operation.change.kind === 'create-table' && before.find(operation.change.table) !== undefined;
       if (isNameTaken) return [];
-      const isAimable = progress.kind === 'table-view' && operation.change.kind !== 'rename-relation';
+      const isAimable =
+        progress.kind === 'table-view' &&
+        !['rename-relation', 'grant'].includes(operation.change.kind) &&
+        mentionsName(operation.site.parsed.text, progress.view.name);
       return [
         isAimable && aimAtTable(analysis, progress, operation),
         held.length > 0 && holdBehindLastStep(analysis, progress, operation),

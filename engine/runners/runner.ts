@@ -67,6 +67,8 @@ export interface Writing {
   readonly migrations: readonly Migration[];
   readonly style: Style;
   readonly now: Date;
+  /** The new migrations get down files even if the one that they are modelled on has none. */
+  readonly needsDowns?: boolean;
 }
 
 export interface Runner {

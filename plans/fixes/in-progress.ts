@@ -156,6 +156,6 @@ function requireSoundAfterwards(
   const fails = ({ catalog: met, change }: Operation) => failureOf(met, change, sql, isKnown) !== undefined;
   if (operations.some((operation) => isHazard(operation) || fails(operation)))
     throw new UserError(
-      'After the last step this would block or fail. Take it out, and write it again once that step is promoted.',
+      'After the last step this would block or fail. Take it out, and put it into a migration by hand once that step is promoted: an ORM will not write it twice.',
     );
 }

@@ -15,6 +15,7 @@ import type { Plan } from '../plan';
 import { finish, type Finished } from '../write/finish';
 import { heldTexts, holdSteps, listHeld, readHeld } from '../write/held';
 import { prove } from '../prove';
+import { failureOf } from '../prove/failures';
 import { isHazard } from '../prove/it-runs';
 import { inFiles, inSequence, stepsFor, type Scheduled } from '../schedule/slots';
 import { draftingFor, toDrafts } from '../write/drafts';
@@ -36,7 +37,9 @@ function append(
   now: Date,
 ): Finished {
   const { runner, folder, migrations } = history;
-  const writing = { folder, migrations, style, now };
+  // Without its own down, a last step would be passed over, and the first step's down would drop what is now real.
+  const needsDowns = migrations.some(({ downPath }) => downPath !== undefined);
+  const writing = { folder, migrations, style, now, needsDowns };
   const drafts = toDrafts(inFiles(scheduled, runner), draftingFor(history, style));
   const created = drafts.length
     ? [
@@ -48,7 +51,9 @@ function append(
   const finished = finish(history, writing, [...created, ...others], position);
   const [hazard] = finished.analyses.flatMap(({ simulation, source }) => hazardsIn(simulation, source.text));
   if (hazard !== undefined)
-    throw new UserError(`The new migrations would block or fail at \`${hazard.replace(/\s+/g, ' ').slice(0, 100)}\`.`);
+    throw new UserError(
+      `The new migrations would block or fail at \`${hazard.replace(/\s+/g, ' ').slice(0, 100)}\`. If an earlier one is in the way, \`lockstep check\` names it.`,
+    );
   return finished;
 }
 
@@ -114,6 +119,8 @@ export function promote(history: History, file = listHeld(history)[0]?.path, now
     now,
   );
 
+  requireNoFailure(file, analyses);
+
   // A plan drops its own indexes by name first. Any other was added since, and would vanish with the column.
   const isSwap = steps.some((step) => step.accepts?.includes('rename-column'));
   for (const { change, table } of isSwap ? analyses.flatMap(({ simulation }) => simulation.operations) : []) {
@@ -127,4 +134,13 @@ export function promote(history: History, file = listHeld(history)[0]?.path, now
     }
   }
   return changes;
+}
+
+/** A migration that came in between may have taken away a key that the step is to rename. */
+function requireNoFailure(file: string, analyses: Finished['analyses']): void {
+  for (const { catalog, change, site } of analyses.flatMap(({ simulation }) => simulation.operations)) {
+    const reason = change.kind === 'rename-constraint' && failureOf(catalog, change, site.parsed.text, () => false);
+    if (reason)
+      throw new UserError(`\`${site.parsed.text}\` would fail, as ${reason}. Take it and its comment out of ${file}.`);
+  }
 }

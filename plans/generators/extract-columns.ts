@@ -10,7 +10,7 @@ import { positionalUser } from '../prove/same-end';
 import { requireAllRowsReachable, requireEqualCopy, requireNoRowSecurity } from '../steps/all-rows';
 import { requireColumn } from '../steps/column-copy';
 import { HANDED_OVER, handOverColumns } from '../steps/column-hand-over';
-import { runLeftScripts } from '../steps/live';
+import { refusal, runLeftScripts } from '../steps/live';
 import { lockTogether } from '../steps/lock-together';
 import { oldNameUsers } from '../steps/old-name';
 import { copyPrivileges } from '../steps/privileges';
@@ -194,7 +194,10 @@ function cleaning(
     ...lockTogether(context, [source, target, ...referencedBy(catalog, constraints)], label),
     handOverColumns(context, handOver, label),
     ...triggers.flatMap(({ drop }) => drop).map((step) => ({ ...step, label })),
-    brief(dropMoved(context, extraction), { accepts: ['drop-column'] }),
+    brief(dropMoved(context, extraction), {
+      accepts: ['drop-column'],
+      undo: refusal(context, `The columns are gone from ${labelOf(source)}, so this cannot be undone.`),
+    }),
     ...renames.map((statement) => brief(statement)),
     brief(runLeftScripts(context, [HANDED_OVER])),
   ];

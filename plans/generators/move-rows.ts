@@ -8,13 +8,14 @@ import type { PlanContext } from '../context';
 import { waitingFor, type Plan, type Step } from '../plan';
 import { positionalUser } from '../prove/same-end';
 import { requireAllRowsReachable, requireEqualCopy } from '../steps/all-rows';
-import type { Name } from '../steps/live';
+import { refusal, type Name } from '../steps/live';
 import { lockTogether } from '../steps/lock-together';
 import { oldNameUsers, type OldNameUsers } from '../steps/old-name';
 import { viewCautions } from '../steps/rename-by-view';
 import { rehearseSwap } from '../steps/set-aside';
 import { syncTrigger } from '../steps/sync-trigger';
 import { standBy } from '../steps/table-hand-over';
+import { caveatsOnNewName } from '../steps/table-name';
 import { cutoverSteps, withoutTwin } from './cutover';
 import {
   comparison,
@@ -91,7 +92,10 @@ export function moveRows(context: PlanContext, move: TableMove, takesName: boole
     ...lockTogether(context, [...(takesName ? [] : [source]), live, ...parents], cleanUp),
     ...backward.drop.map((step) => ({ ...step, label: cleanUp })),
     ...(takesName ? [] : [brief(cleanUp, sql`DROP VIEW ${context.qualified(source)}`, { accepts: ['drop-object'] })]),
-    brief(cleanUp, sql`DROP TABLE ${context.qualified(retired)}`, { accepts: ['drop-table', 'multiple-foreign-keys'] }),
+    brief(cleanUp, sql`DROP TABLE ${context.qualified(retired)}`, {
+      accepts: ['drop-table', 'multiple-foreign-keys'],
+      undo: refusal(context, `${labelOf(retired)} is gone, so this cannot be undone.`),
+    }),
   ];
   const unneeded = 'no rollback is needed any more.';
   return {
@@ -111,7 +115,7 @@ export function moveRows(context: PlanContext, move: TableMove, takesName: boole
         cleaning,
       ),
     ],
-    caveats: [...caveatsOf(move, keys), ...(users?.caveats ?? [])],
+    caveats: [...caveatsOf(move, keys), ...(users ? [...users.caveats, ...caveatsOnNewName(catalog, source)] : [])],
     checklist: {
       name: `move ${source.name} to ${target.name}`,
       text: checklist(context, move, { takesName, retired, query: comparison(context, move, key, columns), users }),

@@ -1,7 +1,7 @@
 // Steps that stop a plan which would miss rows: at its start, and once more before the original goes.
 import type { PlanContext } from '../context';
 import type { Step } from '../plan';
-import { indented, liveBlock, regclassOf, stop, type Name } from './live';
+import { indented, liveBlock, regclassOf, stop, stopIfAny, type Name } from './live';
 
 /** A trigger that passes its row on by position, such as `INSERT INTO history SELECT OLD.*`. */
 const BY_POSITION = "'(select|values|,)[ (]*(new|old)[)]*[.][*]'";
@@ -81,16 +81,12 @@ export function requireEqualCopy(context: PlanContext, differences: readonly Dif
 }
 
 /** A block that stops with the message if the table has row security, which history may not show. */
-export function requireNoRowSecurity(context: PlanContext, table: Name, message: string): string {
-  const { sql } = context;
-  return liveBlock(context, [
-    sql`BEGIN`,
-    sql`  IF (SELECT relrowsecurity FROM pg_class WHERE oid = ${regclassOf(context, table)}) THEN`,
-    `    ${stop(context, message)}`,
-    sql`  END IF;`,
-    sql`END`,
-  ]);
-}
+export const requireNoRowSecurity = (context: PlanContext, table: Name, message: string): string =>
+  stopIfAny(
+    context,
+    [context.sql`SELECT FROM pg_class WHERE oid = ${regclassOf(context, table)} AND relrowsecurity`],
+    message,
+  );
 
 /** Neither the backfill nor the trigger would reach a row that is hidden, or that lies in a table which inherits. */
 function requireEveryRow(context: PlanContext, table: Name): string[] {

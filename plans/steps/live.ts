@@ -24,6 +24,26 @@ export const namesArray = ({ sql }: PlanContext, names: readonly string[]): stri
 export const stop = ({ sql }: PlanContext, message: string, ...values: string[]): string =>
   sql`RAISE EXCEPTION ${[quoteLiteral(message), ...values].join(', ')};`;
 
+/** A down that cannot be written. It stops the rollback, which must not go on to the steps before it. */
+export const refusal = (context: PlanContext, message: string): string =>
+  liveBlock(context, [
+    context.sql`BEGIN`,
+    context.sql`  RAISE EXCEPTION USING MESSAGE = ${quoteLiteral(message)};`,
+    context.sql`END`,
+  ]);
+
+/** A block that stops if a query finds a row. */
+export const stopIfAny = (context: PlanContext, query: readonly string[], message: string): string =>
+  liveBlock(context, [
+    context.sql`BEGIN`,
+    context.sql`  IF EXISTS (`,
+    ...indented(2, query),
+    context.sql`  ) THEN`,
+    `    ${stop(context, message.replaceAll('%', '%%'))}`,
+    context.sql`  END IF;`,
+    context.sql`END`,
+  ]);
+
 /** A query for a table's oid and those of its partitions. */
 export const familyQuery = ({ sql }: PlanContext, table: string): string =>
   sql`WITH RECURSIVE family (id) AS (SELECT ${table}::oid UNION SELECT inhrelid FROM pg_inherits JOIN family ON inhparent = id) SELECT id FROM family`;

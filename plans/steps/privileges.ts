@@ -1,7 +1,7 @@
 // Privileges are read from the server: many are given outside migrations, or come from default privileges.
 import { quoteLiteral } from '../../engine/sql/identifiers';
 import type { PlanContext } from '../context';
-import { indented, liveBlock, regclassOf, type Name } from './live';
+import { indented, liveBlock, regclassOf, stopIfAny, type Name } from './live';
 
 const roleOf = ({ sql }: PlanContext) => sql`CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END`;
 
@@ -60,6 +60,23 @@ export function copyPrivileges(context: PlanContext, from: Name, to: Name): stri
     sql`  EXECUTE lockstep_sql;`,
     sql`END`,
   ]);
+}
+
+/** A block that stops unless both have the same privileges, leaving out one column. */
+export function requireSamePrivileges(context: PlanContext, view: Name, table: Name, except: string): string {
+  const { sql } = context;
+  const both = [view, table].map((name) => regclassOf(context, name)).join(', ');
+  return stopIfAny(
+    context,
+    [
+      sql`SELECT FROM (`,
+      sql`  SELECT oid, NULL::name, coalesce(relacl, acldefault('r', relowner)) FROM pg_class WHERE oid IN (${both}) UNION ALL`,
+      sql`  SELECT attrelid, attname, attacl FROM pg_attribute WHERE attrelid IN (${both}) AND attname <> ${quoteLiteral(except)} AND NOT attisdropped`,
+      sql`) AS lists (rel, attname, acl), aclexplode(acl)`,
+      sql`GROUP BY attname, grantee, privilege_type, is_grantable HAVING count(DISTINCT rel) = 1`,
+    ],
+    `The privileges of the view ${view.name} and of its table ${table.name} differ, and only the table's will stay. Grant or revoke the same on both, and run this migration again.`,
+  );
 }
 
 /** A block that gives a column the privileges of another, which do not come with the table's. */

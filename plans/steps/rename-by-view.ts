@@ -11,7 +11,9 @@ import type { Name } from './live';
 import { lockTogether } from './lock-together';
 import { triggerNaming, type ColumnRename } from './rename-dual-write';
 import { endingOf, type Ending, type RenamePlan } from './rename-ending';
+import { requireSamePrivileges } from './privileges';
 import { moveSql, standIn } from './stand-in';
+import { caveatsOnNewName, requireNoneReadingName, triggersReadingName } from './table-name';
 
 const BUT_FOR_CAUTIONS = 'except for what "Watch out for" lists';
 
@@ -53,7 +55,7 @@ export function renameTable(
       ...waitingFor(`No running code uses ${labelOf(table)}.`, lastLabel, [...last, ...ending.closing]),
     ],
     plainFor: ending.plainFor,
-    caveats: [...(isGenerated ? [viewCaveat(oldName)] : []), ...ending.caveats],
+    caveats: [...(isGenerated ? [viewCaveat(oldName), ...caveatsOnNewName(catalog, table)] : []), ...ending.caveats],
     checklist: { name: label, text },
   };
 }
@@ -65,6 +67,11 @@ export function renameByAliasView(context: PlanContext, rename: ColumnRename): R
   checkNewColumn(table, to);
   const reason = triggerNaming(rename);
   if (reason) throw new UserError(`\`${labelOf(table)}.${from}\` cannot be renamed yet: ${reason}.`);
+  const [reader] = triggersReadingName(catalog, table);
+  if (reader !== undefined)
+    throw new UserError(
+      `Trigger \`${reader}\` reads TG_TABLE_NAME, and an alias view gives \`${labelOf(table)}\` another name for a while. Use dual write.`,
+    );
 
   const base = { schema: table.schema, name: context.freshName(catalog, table, [], 'base') };
   const label = `alias ${table.name} ${to}`;
@@ -76,6 +83,7 @@ export function renameByAliasView(context: PlanContext, rename: ColumnRename): R
   const last: Step[] = [
     ...ending.opening,
     ...lockBoth(context, table, base, lastLabel),
+    { kind: 'brief', label: lastLabel, sql: requireSamePrivileges(context, table, base, to) },
     dropView(context, table, view, lastLabel),
     {
       kind: 'brief',
@@ -95,6 +103,7 @@ export function renameByAliasView(context: PlanContext, rename: ColumnRename): R
   ];
   return {
     steps: [
+      { kind: 'brief', label, sql: requireNoneReadingName(context, table), isLockFree: true },
       { kind: 'brief', label, sql: moveSql(context, table, base), undo: moveSql(context, base, table) },
       ...undoneUnderOneLock(view, lockBoth(context, table, base, label)),
       ...waitingFor(`No running code uses ${labelOf(table)}.${from}.`, lastLabel, last),

@@ -24,7 +24,7 @@ import {
 import { mentionsName } from '../mentions';
 import { requireEqualCopy } from './all-rows';
 import { HANDED_OVER, handOverColumns } from './column-hand-over';
-import { runLeftScripts } from './live';
+import { regclassOf, runLeftScripts, stopIfAny } from './live';
 import { copyColumnPrivileges } from './privileges';
 import { endingOf, type Ending, type RenamePlan } from './rename-ending';
 import { syncTrigger } from './sync-trigger';
@@ -114,6 +114,17 @@ function syncLines(
   ];
 }
 
+/** After the last step the new name is the only one, and undoing the first step would drop the data. */
+function requireOriginal(context: PlanContext, { table, from, to }: ColumnRename): string {
+  const column = (name: string) =>
+    context.sql`SELECT FROM pg_attribute WHERE attrelid = ${regclassOf(context, table)} AND attname = ${quoteLiteral(name)}`;
+  return stopIfAny(
+    context,
+    [column(to), context.sql`AND NOT EXISTS (${column(from)})`],
+    `${to} is no longer a stand-in, as ${from} is gone. Undo the last step of the rename first.`,
+  );
+}
+
 const differingRows = ({ sql, qualified, name }: PlanContext, { table, from, to }: ColumnRename) =>
   sql`${qualified(table)} WHERE ${name(from)}::text IS DISTINCT FROM ${name(to)}::text`;
 
@@ -182,7 +193,7 @@ export function renameByDualWrite(context: PlanContext, rename: ColumnRename): R
   const comment = 'Always NULL. It tells the trigger that a write left the column out.';
   const setUp = [
     ...(flagging ? [brief(alter(table, sql`ALTER COLUMN ${newName} ${flagging}`), { comment })] : []),
-    brief(copyColumnPrivileges(context, table, from, to)),
+    brief(copyColumnPrivileges(context, table, from, to), { undo: requireOriginal(context, rename) }),
     ...trigger.create,
   ];
   // A change of type fills the stand-in again without firing a trigger.

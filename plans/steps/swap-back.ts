@@ -3,11 +3,10 @@ import { labelOf, type Relation } from '../../engine/schema/model';
 import { foreignKeysTo, sequencesOwnedBy } from '../../engine/schema/relationships';
 import { castBetween, familyOfType, typeToSql } from '../../engine/schema/types';
 import { columnOf, withoutCasts } from '../../engine/sql/ast';
-import { quoteLiteral } from '../../engine/sql/identifiers';
 import type { PlanContext } from '../context';
 import { collationOf } from './column-copy';
 import { addKeyAgain, dropConstraint } from './constraint';
-import { liveBlock, runLeftScripts } from './live';
+import { refusal, runLeftScripts } from './live';
 import { recompileFunctions } from './recompile';
 import { SET_ASIDE, setAside } from './set-aside';
 import type { Retyping, Shadow } from './shadows';
@@ -26,7 +25,7 @@ export function wayBack(
   const unknown = computed ?? (isTypeAlone ? undefined : shadows[0]);
   if (unknown) {
     const message = `Write how ${labelOf(unknown.table)}.${unknown.old.name} goes back to its old type, in place of this block.`;
-    return liveBlock(context, [sql`BEGIN`, sql`  RAISE EXCEPTION USING MESSAGE = ${quoteLiteral(message)};`, sql`END`]);
+    return refusal(context, message);
   }
   const statements = shadows.flatMap(({ table, old, type }) => {
     const [name, oldType] = [context.name(old.name), typeToSql(before, old.type)];

@@ -1,5 +1,5 @@
 // Which statements get in the way of a change in progress, and which of those only repeat what its steps do.
-import type { Change, Expression } from '../../engine/changes/change';
+import type { Change, Expression, Grant } from '../../engine/changes/change';
 import type { Catalog } from '../../engine/schema/catalog';
 import { named, type Column, type Relation } from '../../engine/schema/model';
 import { resolveQuery, usesOf } from '../../engine/schema/scopes';
@@ -26,7 +26,15 @@ const NEEDS_TABLE: readonly Change['kind'][] = [
   ...SETTINGS,
   ...(['add-column', 'drop-column', 'rename-column', 'alter-type', 'set-expression', 'rename-relation'] as const),
   ...(['add-constraint', 'drop-constraint', 'rename-constraint', 'validate-constraint', 'create-index'] as const),
-  ...(['row-security', 'create-attachment', 'truncate', 'drop-relation'] as const),
+  ...([
+    'row-security',
+    'create-attachment',
+    'drop-attachment',
+    'switch-trigger',
+    'comment',
+    'truncate',
+    'drop-relation',
+  ] as const),
 ];
 
 /** `catalog` is the schema at the migration's start. */
@@ -39,6 +47,27 @@ export function clashOf(change: Change, progress: InProgress, catalog: Catalog):
   if (subject !== progress.table) return undefined;
   if (change.kind === 'rename-relation') return { harm: BREAKS_LAST_STEP };
   return progress.kind === 'shadow' ? withShadow(change, progress, catalog) : withDualWrite(change, progress, catalog);
+}
+
+/** A GRANT or REVOKE on a stand-in view, which no statement among `all` repeats on its table. */
+export function clashOfGrant(
+  change: Change,
+  all: readonly Change[],
+  progress: InProgress,
+  catalog: Catalog,
+): Clash | undefined {
+  if (change.kind !== 'grant' || !('view' in progress)) return undefined;
+  const reaches = (other: Change, relation: Relation) =>
+    other.kind === 'grant' &&
+    other.isRevoke === change.isRevoke &&
+    other.tables.some((name) => catalog.find(name) === relation);
+  const isHeld = ({ privilege, grantee }: Grant) =>
+    progress.table.grants.some((own) => own.privilege === privilege && own.grantee === grantee);
+  if (!change.isRevoke && change.grants.every(isHeld)) return undefined;
+  if (!reaches(change, progress.view) || all.some((other) => reaches(other, progress.table))) return undefined;
+  return {
+    harm: `\`${progress.view.name}\` is only a view until its last step, so this is lost unless \`${progress.table.name}\` gets the same`,
+  };
 }
 
 function columnOf(change: Change): string | undefined {
@@ -55,6 +84,9 @@ function harmOf({ kind }: Change): string {
 
 function withDualWrite(change: Change, progress: Of<'dual-write'>, catalog: Catalog): Clash | undefined {
   const { table, from, to } = progress;
+  const { watches = [] } = change.kind === 'create-attachment' ? change.attachment : {};
+  if (watches.includes(from) || watches.includes(to))
+    return { harm: 'The trigger would miss writes to the other name, or stop the last step' };
   const column = columnOf(change);
   if (column !== from && column !== to) return undefined;
   const isRedundant = repeatsRename(change, progress, catalog);

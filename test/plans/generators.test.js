@@ -94,6 +94,31 @@ test("a table's new name may repeat its schema, but not name another", () => {
   expect(() => renaming('attic.goods')).toThrow('A rename stays within schema `public`');
 });
 
+test('a trigger that reads the name of its table rules out an alias view, and is named for a new name', () => {
+  const audit = `CREATE FUNCTION audit() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN PERFORM pg_notify(TG_TABLE_NAME, ''); RETURN NULL; END $$;
+    CREATE TRIGGER audit AFTER INSERT ON items FOR EACH ROW EXECUTE FUNCTION audit();`;
+  expect(() => generate(audit, [RENAME[0], { ...RENAME[1], strategy: 'alias-view' }])).toThrow(
+    '`audit` reads TG_TABLE_NAME',
+  );
+  for (const command of [MOVE, ['rename-table', { table: 'items', name: 'goods' }]])
+    expect(generate(audit, command).caveats).toContainEqual(expect.stringContaining('`audit` reads TG_TABLE_NAME'));
+});
+
+test('a promoted step gets its down, although the newest migration has none', () => {
+  const project = new TestProject({ 'migrations/001_a.up.sql': ITEMS, 'migrations/001_a.down.sql': '' }).generate(
+    ...RENAME,
+  );
+  project.write({ 'migrations/010_b.up.sql': 'SELECT 1;' }).promote();
+  expect(project.read('migrations/011_cut_over_items_code_to_sku.down.sql')).toContain('RENAME COLUMN sku TO code');
+});
+
+test('a step that renames a key which has gone since is not promoted', () => {
+  const project = new TestProject({ 'migrations/20200101000000_a/migration.sql': ITEMS }, { runner: 'prisma' });
+  project.generate('rename-table', { table: 'items', name: 'goods' });
+  project.write({ 'migrations/20310101000000_b/migration.sql': 'ALTER TABLE goods DROP CONSTRAINT items_pkey;' });
+  expect(() => project.promote()).toThrow(/would fail, as `items_pkey` does not exist. Take it/);
+});
+
 test('a referring column that cannot follow its key stays behind, with a caveat', () => {
   const project = generate('CREATE TABLE tags (item int REFERENCES items);', WIDEN);
   expect(project.caveats).toContainEqual(expect.stringMatching(/^`tags.item` keeps its type.*primary key/));

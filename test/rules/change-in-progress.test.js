@@ -47,6 +47,7 @@ describe.each([
       ...alter('ALTER login TYPE varchar(9)', 'ADD handle text', 'ALTER handle SET NOT NULL'),
       ...alter('ALTER handle DROP NOT NULL', "ALTER login SET DEFAULT 'x'", 'ALTER handle DROP DEFAULT'),
       'CREATE VIEW everyone AS SELECT * FROM users',
+      'CREATE TRIGGER renamed AFTER UPDATE OF login ON users FOR EACH ROW EXECUTE FUNCTION audit()',
       "CREATE POLICY own ON posts USING (user_id IN (SELECT id FROM users WHERE handle = 'a'))",
     ],
     harmless: [
@@ -61,8 +62,17 @@ describe.each([
   },
   {
     change: 'alias view',
-    reported: [...alter('ADD city text', 'RENAME login TO handle'), 'ALTER TABLE users_base RENAME login TO nick'],
-    harmless: ['CREATE INDEX ON users_base (age)', 'GRANT SELECT ON users TO PUBLIC', 'DELETE FROM users WHERE id = 1'],
+    reported: [
+      ...alter('ADD city text', 'RENAME login TO handle'),
+      'ALTER TABLE users_base RENAME login TO nick',
+      'REVOKE DELETE ON users FROM app',
+      'DROP TRIGGER IF EXISTS audit ON users',
+    ],
+    harmless: [
+      'CREATE INDEX ON users_base (age)',
+      'GRANT SELECT ON users, users_base TO PUBLIC',
+      'DELETE FROM users WHERE id = 1',
+    ],
   },
   {
     change: 'table',
@@ -70,6 +80,9 @@ describe.each([
       ...alter('ADD city text', 'RENAME TO accounts'),
       'CREATE INDEX ON users (age)',
       'DROP TABLE users',
+      'DROP POLICY IF EXISTS open ON users',
+      'GRANT SELECT ON users TO app',
+      "COMMENT ON TABLE users IS 'x'",
       'CREATE TABLE accounts (id bigint)',
       'CREATE TABLE likes (user_id bigint REFERENCES users)',
       'CREATE VIEW everyone AS SELECT id FROM users',
@@ -77,6 +90,8 @@ describe.each([
     harmless: [
       'ALTER TABLE accounts ADD city text',
       'ALTER TABLE users OWNER TO app',
+      'GRANT SELECT ON accounts TO app; GRANT SELECT ON users TO app',
+      'GRANT SELECT ON ALL TABLES IN SCHEMA public TO app',
       'ALTER TABLE recent RENAME id TO post_id',
       'CREATE TABLE snapshot AS SELECT * FROM users',
       'DROP VIEW users',

@@ -101,13 +101,19 @@ export function defineSqlRunner(format: SqlFormat): Runner {
   };
   const optOutLine = (optsOut: boolean) => (optsOut && format.optOutLine ? `${format.optOutLine}\n` : '');
 
-  function files({ folder, style }: Writing, model: Migration | undefined, name: string, draft: Draft): FileChange[] {
+  function files(
+    { folder, style, needsDowns }: Writing,
+    model: Migration | undefined,
+    name: string,
+    draft: Draft,
+  ): FileChange[] {
     const ending = model && isSqlFile(model.ending) ? model.ending : (format.ending ?? '.sql');
     const file = path.join(folder.path, name + ending);
     const optsOut = draft.transaction === 'none';
     const up = adapt(body(folder, draft.up, draft.transaction, style), folder);
     const down = adapt(body(folder, draft.down, optsOut ? 'none' : 'any', style), folder);
-    const hasDownFile = model ? model.downPath !== undefined : ending.includes('up');
+    const followsModel = model !== undefined && !(needsDowns === true && ending.includes('up'));
+    const hasDownFile = followsModel ? model.downPath !== undefined : ending.includes('up');
     const create = (target: string, text: string): FileChange => ({
       kind: 'create',
       path: target,

@@ -11,6 +11,7 @@ const ROWS = 'INSERT INTO items SELECT n, n % 2, n FROM generate_series(1, 500) 
 const WIDEN = ['change-type', { table: 'items', column: 'size', type: 'bigint' }];
 const WIDEN_KEY = ['change-type', { table: 'items', column: 'id', type: 'bigint' }];
 const RENAME = ['rename-column', { table: 'items', column: 'size', name: 'bulk' }];
+const ALIAS = ['rename-column', { ...RENAME[1], strategy: 'alias-view' }];
 const MOVE = ['move-table', { table: 'items', target: 'goods', 'final-name': 'old' }];
 const EXTRACT = ['move-table', { table: 'items', target: 'sizes', columns: 'size' }];
 const COPYING = { 'a type change': WIDEN, 'a rename': RENAME, 'a move': MOVE, 'an extraction': EXTRACT };
@@ -82,6 +83,13 @@ describe('the first step stops', () => {
   test.each([[WIDEN], [MOVE]])('at a materialized view that was made by hand (%#)', async (command) => {
     const run = await planned(command, { byHand: 'CREATE MATERIALIZED VIEW totals AS SELECT sum(size) FROM items' });
     await run.expectStop(/materialized view public.totals cannot be made again/);
+  });
+
+  test("before a trigger would read another table's name", async () => {
+    const run = await planned(ALIAS, {
+      byHand: trigger('AFTER INSERT', "PERFORM pg_notify(TG_TABLE_NAME, ''); RETURN NULL"),
+    });
+    await run.expectStop(/reads TG_TABLE_NAME/);
   });
 
   test('before a view could bypass row security', async () => {
@@ -223,6 +231,15 @@ describe('the step that destroys', () => {
     await run.expectStop(/These functions seem to use .*: public.fire/);
   });
 
+  test('stops at a privilege that was revoked on an alias view alone', async () => {
+    const run = await planned(ALIAS, { byHand: 'GRANT SELECT, DELETE ON items TO app' });
+    await run.migrate(/rename/);
+    await run.migrator.query('REVOKE DELETE ON items FROM app');
+    await run.expectStop(/privileges of the view items and of its table items_base differ/);
+    await run.migrator.query('REVOKE DELETE ON items_base FROM app');
+    await run.migrate();
+  });
+
   test.each(Object.entries(COPYING))('of %s has a file of its own, named for it', (_, command) => {
     const project = projectWith(18, ITEMS).generate(...command);
     while (project.held.length) project.promote();
@@ -336,6 +353,20 @@ describe('nothing is lost or gained', () => {
     await expect(run.database.query('DELETE FROM users')).rejects.toThrow('posts_author_fkey');
     await send(run.migrator, run.project, all, 'down');
     expect(await definitionsOf(run.database)).toEqual(before);
+  });
+
+  test.each([
+    [RENAME, 1, /bulk is no longer a stand-in/, 'SELECT count(bulk)::int FROM items'],
+    [MOVE, undefined, /cannot be undone/, 'SELECT count(size)::int FROM items'],
+    [EXTRACT, undefined, /cannot be undone/, 'SELECT count(size)::int FROM sizes'],
+  ])('by downs that reach behind the last step (%#)', async (command, count, message, query) => {
+    const run = await planned(command);
+    const undone = run.pending.slice(0, count);
+    await run.migrate();
+    await expect(send(run.migrator, run.project, undone, 'down')).rejects.toMatchObject({
+      cause: { message: expect.stringMatching(message) },
+    });
+    expect(await run.database.value(query)).toBe(500);
   });
 
   test('by a down that would have to guess the inverse of USING', async () => {
