@@ -60,7 +60,7 @@ export default defineConfig(
   { languageOptions: { globals: globals.node } },
   {
     files: ['**/*.ts'],
-    ignores: ['examples/**'],
+    ignores: ['examples/**', 'test/fixtures/**'],
     extends: [typescript.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {

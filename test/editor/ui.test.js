@@ -154,8 +154,14 @@ test('Generate Safe Rename, through its pickers, then Promote Next Step', async 
 test("a generator's caveat is shown before it writes", async () => {
   const before = list('migrations');
   await palette('Lockstep: Generate Safe Rename');
-  await row('A table').click();
-  await row('users').click();
+  for (const [prompt, answer] of [
+    ['What to rename', 'A table'],
+    ['The table', 'users'],
+  ]) {
+    await page.getByPlaceholder(prompt).fill(answer);
+    await page.locator('.quick-input-list .monaco-list-row.focused', { hasText: answer }).waitFor();
+    await page.keyboard.press('Enter');
+  }
   await page.locator('.quick-input-message', { hasText: 'The new name' }).waitFor();
   await quickInput().fill('people');
   await page.keyboard.press('Enter');
