@@ -82,10 +82,8 @@ function changesAllAtOnce(units: readonly Unit[]): boolean {
   const isScan = (unit: Unit) =>
     !commitsInside(unit) &&
     unit.operations.every(({ change }) => ['validate-constraint', 'query', 'maintain'].includes(change.kind));
-  const last = work.at(-1);
-  return (
-    last !== undefined && !isScan(last) && work.every((unit) => unit.transaction === last.transaction || isScan(unit))
-  );
+  const changing = work.filter((unit) => !isScan(unit));
+  return changing.length > 0 && changing.every(({ transaction }) => transaction === work.at(-1)?.transaction);
 }
 
 const harmInOriginal = ({ start, units }: Run, expectations: Expectations) =>
