@@ -26,13 +26,17 @@ export function retype(context: PlanContext, retyping: Retyping, shadows = shado
     ...constrain(false),
   ];
   const linking = constrain(true).map((step) => ({ ...step, label: keyLabel }));
+  const verifying = [
+    ...tables.flatMap(({ proofs }) => proofs.map(({ verify }) => verify)),
+    ...copies.constraints.flatMap(({ constraint, verify }) => (constraint.isValid ? [verify] : [])),
+  ];
   // What a rollback of the swap has to bring back. A change of type fills a column without firing a trigger.
   const restore = [
     ...opening.map(({ sql }) => sql),
     ...tables.map(({ refill }) => refill),
     ...guarding.map(({ sql }) => sql),
     ...copies.indexes.map(({ plain }) => plain),
-    ...linking.map(({ sql }) => sql),
+    ...[...linking, ...verifying].map(({ sql }) => sql),
   ];
   return {
     steps: [
@@ -47,8 +51,7 @@ export function retype(context: PlanContext, retyping: Retyping, shadows = shado
       ...buildsOf(copies.indexes),
       ...(linking.length ? lockTogether(context, copies.linked, keyLabel) : []),
       ...linking,
-      ...tables.flatMap(({ proofs }) => proofs.map(({ verify }) => verify)),
-      ...copies.constraints.flatMap(({ constraint, verify }) => (constraint.isValid ? [verify] : [])),
+      ...verifying,
       ...(retyping.comparison ?? []),
       ...swapSteps(context, retyping, {
         shadows,

@@ -126,6 +126,7 @@ describe.each(MAJORS)('PostgreSQL %i', (major) => {
       const old = await oldCode();
       for (let count = 1; count <= early.length; count++) {
         await run(old, early.slice(0, count));
+        for (const direction of ['down', 'up']) await run(old, early.slice(count - 1, count), direction);
         await run(old, early.slice(0, count), 'down');
         expect(differences(await definitionsOf(database), original)).toEqual(SAME);
       }
@@ -138,7 +139,7 @@ describe.each(MAJORS)('PostgreSQL %i', (major) => {
       if (isFinal) return;
 
       const stillNew = await newCode();
-      await run(stillNew, last, 'down');
+      for (const direction of ['down', 'up', 'down']) await run(stillNew, last, direction);
       const oldAgain = await oldCode();
       expect(await stillNew.stop()).toEqual([]);
       await run(oldAgain, early, 'down');
