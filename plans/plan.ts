@@ -95,7 +95,10 @@ export interface Fix {
 export const waitingFor = (condition: string, label: string, steps: readonly Step[]): Step[] =>
   steps.map((step, position) => (position === 0 ? { ...step, label, waitsFor: condition } : step));
 
-export { isSyncTrigger } from '../engine/schema/model';
+/** Makes the brief steps that share a label. */
+export const briefSteps =
+  (label: string) =>
+  (sql: string, more?: Partial<Step>): Step => ({ kind: 'brief', label, sql, ...more });
 
 /** Advice on a foreign key, in which a step that only restores or copies it has no say. */
 export const ADVICE_ON_KEYS = ['reference-type-mismatch', 'unindexed-foreign-key', 'multiple-foreign-keys'];

@@ -4,7 +4,7 @@ import { named, type Relation } from '../../engine/schema/model';
 import { referencedBy, sequencesOwnedBy, type ForeignKey } from '../../engine/schema/relationships';
 import { quoteLiteral } from '../../engine/sql/identifiers';
 import type { PlanContext } from '../context';
-import { ADVICE_ON_KEYS, type Step } from '../plan';
+import { briefSteps, ADVICE_ON_KEYS, type Step } from '../plan';
 import {
   addKeyAgain,
   addThenValidate,
@@ -34,7 +34,7 @@ export interface Cutover extends TableMove {
 /** The new table first takes the old one's name, as the definitions that are put back have that. */
 export function cutoverSteps(context: PlanContext, cutover: Cutover): Step[] {
   const { catalog, source, target, existing, live, retired, keys, forward, backward, label } = cutover;
-  const brief = (statement: string, more?: Partial<Step>): Step => ({ kind: 'brief', label, sql: statement, ...more });
+  const brief = briefSteps(label);
   const moved = (from: Name, to: Name) =>
     moves(context, from, to).map((statement) => brief(statement, { accepts: ['rename-table'] }));
   const beside = { schema: source.schema, name: target.name };

@@ -5,7 +5,7 @@ import { labelOf } from '../../engine/schema/model';
 import { referencedBy, sequencesOwnedBy } from '../../engine/schema/relationships';
 import { code, formatChecklist } from '../checklist';
 import type { PlanContext } from '../context';
-import { ADVICE_ON_KEYS, waitingFor, type Plan, type Step } from '../plan';
+import { briefSteps, ADVICE_ON_KEYS, waitingFor, type Plan, type Step } from '../plan';
 import { positionalUser } from '../prove/same-end';
 import { requireAllRowsReachable, requireEqualCopy, requireNoRowSecurity } from '../steps/all-rows';
 import { requireColumn } from '../steps/column-copy';
@@ -122,7 +122,7 @@ function columnObstacle(
 
 function opening(context: PlanContext, extraction: Extraction, label: string): Step[] {
   const { catalog, source, target, existing } = extraction;
-  const brief = (sql: string, more?: Partial<Step>): Step => ({ kind: 'brief', label, sql, ...more });
+  const brief = briefSteps(label);
   const unguarded =
     'The table has row security, which would not guard the new table. Leave the columns where they are.';
   const checks = [
@@ -171,7 +171,7 @@ function cleaning(
 ): Step[] {
   const { sql } = context;
   const { catalog, source, target, existing, moved, copyNames } = extraction;
-  const brief = (statement: string, more?: Partial<Step>): Step => ({ kind: 'brief', label, sql: statement, ...more });
+  const brief = briefSteps(label);
   const { indexes, constraints } = partsOf(extraction);
   const handOver = {
     triggers,

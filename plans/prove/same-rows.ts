@@ -2,13 +2,12 @@
 import type { Node, ResTarget, SelectStmt } from '@pgsql/types';
 import { UserError } from '../../engine/errors';
 import type { Operation } from '../../engine/locks/operation';
-import { labelOf, named, primaryKeyOf, type Relation } from '../../engine/schema/model';
+import { isSyncTrigger, labelOf, named, primaryKeyOf, type Relation } from '../../engine/schema/model';
 import { publicationsOf } from '../../engine/schema/properties';
 import { foreignKeysTo } from '../../engine/schema/relationships';
 import { isTimeType } from '../../engine/schema/types';
 import { volatileCallIn } from '../../engine/schema/volatility';
 import { as, columnsIn, descendants, each, functionsIn, strings } from '../../engine/sql/ast';
-import { isSyncTrigger } from '../plan';
 import type { Batched, Comparison, Remarks } from './comparison';
 import { fillOf } from './fills';
 import { nullColumnsOf } from './idempotence';

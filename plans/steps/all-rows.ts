@@ -1,7 +1,7 @@
 // Steps that stop a plan which would miss rows: at its start, and once more before the original goes.
 import type { PlanContext } from '../context';
 import type { Step } from '../plan';
-import { indented, liveBlock, regclassOf, stop, stopIfAny, type Name } from './live';
+import { indented, liveBlock, regclassOf, stop, stopIf, stopIfAny, type Name } from './live';
 
 /** A trigger that passes its row on by position, such as `INSERT INTO history SELECT OLD.*`. */
 const BY_POSITION = "'(select|values|,)[ (]*(new|old)[)]*[.][*]'";
@@ -24,9 +24,7 @@ export function requireAllRowsReachable(
     sql`WHERE tgrelid IN (${tables.map((table) => regclassOf(context, table)).join(', ')}) AND (code ~ ${BY_POSITION} OR EXISTS (`,
     sql`  SELECT FROM regexp_matches(code, ${ALL_FROM}, 'g') AS parts`,
     sql`  WHERE parts[4] IN (lower(relname), lower(tgoldtable), lower(tgnewtable))));`,
-    sql`IF FOUND THEN`,
-    `  ${stop(context, positional, 'culprit')}`,
-    sql`END IF;`,
+    ...stopIf(context, sql`FOUND`, positional, 'culprit'),
   ];
   const lines = [
     ...(changesColumns ? [sql`DECLARE`, '  culprit name;'] : []),
@@ -60,9 +58,12 @@ export function requireEqualCopy(context: PlanContext, differences: readonly Dif
   const checks = differences.flatMap(({ tables, rows, remedy }) => [
     ...tables.flatMap((table) => requireEveryRow(context, table)),
     sql`SELECT count(*) INTO differing FROM ${rows};`,
-    sql`IF differing > 0 THEN`,
-    `  ${stop(context, `% rows differ from their copies, so nothing was changed. ${remedy.replaceAll('%', '%%')}`, 'differing')}`,
-    sql`END IF;`,
+    ...stopIf(
+      context,
+      sql`differing > 0`,
+      `% rows differ from their copies, so nothing was changed. ${remedy.replaceAll('%', '%%')}`,
+      'differing',
+    ),
   ]);
   return {
     kind: 'scan',

@@ -24,6 +24,13 @@ export const namesArray = ({ sql }: PlanContext, names: readonly string[]): stri
 export const stop = ({ sql }: PlanContext, message: string, ...values: string[]): string =>
   sql`RAISE EXCEPTION ${[quoteLiteral(message), ...values].join(', ')};`;
 
+/** The lines that stop if a condition holds. */
+export const stopIf = (context: PlanContext, condition: string, message: string, ...values: string[]): string[] => [
+  context.sql`IF ${condition} THEN`,
+  `  ${stop(context, message, ...values)}`,
+  context.sql`END IF;`,
+];
+
 /** A down that cannot be written. It stops the rollback, which must not go on to the steps before it. */
 export const refusal = (context: PlanContext, message: string): string =>
   liveBlock(context, [

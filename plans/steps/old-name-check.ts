@@ -4,7 +4,7 @@ import { labelOf, type Relation, type Routine } from '../../engine/schema/model'
 import { quoteLiteral } from '../../engine/sql/identifiers';
 import { Tokens } from '../../engine/sql/tokens';
 import type { PlanContext } from '../context';
-import { indented, listOf, liveBlock, regclassOf, stop, SYNC_TRIGGERS, type Name } from './live';
+import { indented, listOf, liveBlock, regclassOf, stopIf, SYNC_TRIGGERS, type Name } from './live';
 
 interface Sought {
   readonly table: Relation;
@@ -118,8 +118,5 @@ function requireNoDependents(context: PlanContext, view: Name, { columns, succes
   ];
 }
 
-const stopAtCulprits = (context: PlanContext, message: string, values = ['culprits']) => [
-  context.sql`IF culprits IS NOT NULL THEN`,
-  `  ${stop(context, message, ...values)}`,
-  context.sql`END IF;`,
-];
+const stopAtCulprits = (context: PlanContext, message: string, values = ['culprits']) =>
+  stopIf(context, context.sql`culprits IS NOT NULL`, message, ...values);

@@ -10,7 +10,7 @@ import { quoteLiteral } from '../../engine/sql/identifiers';
 import { backfill } from './batches';
 import type { PlanContext } from '../context';
 import { indexIn } from './index-build';
-import { waitingFor, type Step } from '../plan';
+import { briefSteps, waitingFor } from '../plan';
 import { code, formatChecklist } from '../checklist';
 import {
   buildsOf,
@@ -182,7 +182,7 @@ export function renameByDualWrite(context: PlanContext, rename: ColumnRename): R
   });
   const copies = copyIndexes(context, catalog, table, new Map([[from, to]]));
   const definition = `${newName} ${type}${collationOf(context, column.collation)}`;
-  const brief = (statement: string, more?: Partial<Step>): Step => ({ kind: 'brief', label, sql: statement, ...more });
+  const brief = briefSteps(label);
 
   const flagging = flag && sql`SET DEFAULT CASE WHEN set_config(${flag}, 'on', true) = '' THEN NULL::${type} END`;
   const add = brief(alter(table, sql`ADD COLUMN ${definition}`), {

@@ -2,7 +2,7 @@
 import { UserError } from '../../engine/errors';
 import { labelOf, type Relation } from '../../engine/schema/model';
 import type { PlanContext } from '../context';
-import type { Step } from '../plan';
+import { briefSteps, type Step } from '../plan';
 import { requireNoRowSecurity } from './all-rows';
 import type { Name } from './live';
 import { copyColumnPrivileges, copyPrivileges } from './privileges';
@@ -24,7 +24,7 @@ export function standIn(
     throw new UserError(`Before PostgreSQL 15 a view would bypass the row security of \`${labelOf(table)}\`.`);
   const options = version >= 15 ? sql` WITH (security_invoker = true)` : '';
   const extra = alias ? sql`, ${context.name(alias.from)} AS ${context.name(alias.to)}` : '';
-  const brief = (statement: string, more?: Partial<Step>): Step => ({ kind: 'brief', label, sql: statement, ...more });
+  const brief = briefSteps(label);
   return [
     ...(version < 15 ? [brief(requireNoRowSecurity(context, base, BYPASSED))] : []),
     brief(sql`CREATE VIEW ${context.qualified(view)}${options} AS SELECT *${extra} FROM ${context.qualified(base)}`, {

@@ -4,7 +4,7 @@ import { foreignKeysTo, referencedBy, sequencesOwnedBy } from '../../engine/sche
 import { isIntegerType } from '../../engine/schema/types';
 import { quoteLiteral } from '../../engine/sql/identifiers';
 import type { PlanContext } from '../context';
-import { WEIGHTS, type Step } from '../plan';
+import { briefSteps, WEIGHTS, type Step } from '../plan';
 import type { IndexCopy } from './column-copy';
 import { HANDED_OVER, handOverColumns, type HandOver, type Succession } from './column-hand-over';
 import { constraintComment, dropConstraint } from './constraint';
@@ -41,12 +41,7 @@ export function swapSteps(
   const { sql, alter } = context;
   const { before, after, isGenerated, typeSwaps = [] } = retyping;
   const label = swapLabel(shadows);
-  const step = (statement: string, more?: Partial<Step>): Step => ({
-    kind: 'brief',
-    label,
-    sql: statement,
-    ...more,
-  });
+  const step = briefSteps(label);
   const incoming = new Map(
     shadows
       .flatMap(({ table, old }) => foreignKeysTo(before, table, old.name))

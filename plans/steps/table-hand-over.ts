@@ -14,6 +14,7 @@ import {
   namesArray,
   regclassOf,
   stop,
+  stopIf,
   type Name,
 } from './live';
 import { privilegesScript, withholdScript } from './privileges';
@@ -93,9 +94,7 @@ function requireKnownColumns(context: PlanContext, columns: readonly string[]): 
   return [
     sql`SELECT string_agg(quote_ident(attname), ', ') INTO lost FROM pg_attribute`,
     sql`WHERE attrelid = source AND attnum > 0 AND NOT attisdropped AND attname <> ALL (${namesArray(context, columns)});`,
-    sql`IF lost IS NOT NULL THEN`,
-    `  ${stop(context, message, 'source', 'lost')}`,
-    sql`END IF;`,
+    ...stopIf(context, sql`lost IS NOT NULL`, message, 'source', 'lost'),
   ];
 }
 
@@ -108,9 +107,7 @@ function requireLikeColumns(context: PlanContext): string[] {
     sql`  SELECT attname FROM pg_attribute LEFT JOIN pg_attrdef ON (adrelid, adnum) = (attrelid, attnum) WHERE attrelid IN (source, target) AND attnum > 0 AND NOT attisdropped`,
     sql`  GROUP BY attname, atttypid, atttypmod, attcollation, attnotnull, attidentity, attstorage, pg_get_expr(adbin, adrelid) HAVING count(*) = 1`,
     sql`) AS unlike;`,
-    sql`IF lost IS NOT NULL THEN`,
-    `  ${stop(context, message, 'source', 'target', 'lost')}`,
-    sql`END IF;`,
+    ...stopIf(context, sql`lost IS NOT NULL`, message, 'source', 'target', 'lost'),
   ];
 }
 
@@ -124,9 +121,7 @@ function requireNoOutsiders(context: PlanContext): string[] {
     sql`WHERE deptype = 'n' AND classid <> 'pg_attrdef'::regclass AND (classid, objid) <> ('pg_class'::regclass, source)`,
     sql`  AND (refclassid, refobjid) IN (('pg_class'::regclass, source), ('pg_type'::regclass, (SELECT reltype FROM pg_class WHERE oid = source)))`,
     sql`  AND NOT EXISTS (SELECT FROM pg_depend WHERE (classid, objid, refobjid) = (outsider.classid, outsider.objid, source) AND deptype <> 'n');`,
-    sql`IF lost IS NOT NULL THEN`,
-    `  ${stop(context, message, 'lost')}`,
-    sql`END IF;`,
+    ...stopIf(context, sql`lost IS NOT NULL`, message, 'lost'),
   ];
 }
 
