@@ -22,6 +22,8 @@ export interface Finding {
   /** What its fixes apply to. */
   readonly analysis?: Analysis;
   readonly related?: Report['related'];
+  readonly suggestions?: Report['suggestions'];
+  readonly covers?: Span;
   /** The same objects on every call. */
   fixes(): Fix[];
   /** Lockstep could not do its job here, so a clean result would be a lie. */
@@ -41,12 +43,7 @@ function reportsOf(rule: Rule, context: RuleContext): readonly (Report & { span:
     if (rule.on && !rule.on.includes(operation.change.kind)) continue;
     const result = rule.check(operation, context);
     for (const report of !result ? [] : 'message' in result ? [result] : result)
-      reports.push({
-        message: report.message,
-        related: report.related,
-        fixes: report.fixes,
-        span: report.span ?? operation.span,
-      });
+      reports.push({ ...report, span: report.span ?? operation.span });
   }
   return reports;
 }
@@ -83,7 +80,7 @@ export function check(analysis: Analysis, builtIn: readonly Rule[] = RULES): Fin
     ran.add(id);
     // A loop or a helper can bring one piece of code round several times.
     const seen = new Set<string>();
-    for (const { span, message, related, fixes } of reports()) {
+    for (const { span, message, related, suggestions, covers, fixes, severity: stated } of reports()) {
       const key = `${span.start} ${message}`;
       if (suppresses(directives, id, span) || seen.has(key) || (category === 'lock-wait' && seen.size > 0)) continue;
       seen.add(key);
@@ -91,9 +88,11 @@ export function check(analysis: Analysis, builtIn: readonly Rule[] = RULES): Fin
       findings.push({
         rule: id,
         category,
-        severity,
+        severity: own?.severity ? severity : (stated ?? severity),
         span,
         related,
+        suggestions,
+        covers,
         analysis,
         message: own?.message ?? message,
         fixes: () => (offered ??= fixes?.().filter((fix) => !!fix) ?? []),
@@ -122,7 +121,7 @@ function withoutOverruled(findings: Finding[], rules: readonly Rule[]): Finding[
   const ids = rules.filter(({ overrules }) => overrules).map(({ id }) => id);
   const overruling = findings.filter(({ rule, severity }) => severity === 'error' && ids.includes(rule));
   const isOverruled = ({ span, category }: Finding) =>
-    category !== 'unchecked' && overruling.some((other) => contains(other.span, span));
+    category !== 'unchecked' && overruling.some((other) => contains(other.covers ?? other.span, span));
   return findings.filter((finding) => ids.includes(finding.rule) || !isOverruled(finding));
 }
 

@@ -1,6 +1,7 @@
 // Decides which fixes and ignore comments to list at a place.
 import { CodeActionKind, CodeActionTriggerKind, type CodeAction, type CodeActionParams } from 'vscode-languageserver';
 import { Lines } from '../engine/files/lines';
+import type { TextEdit } from '../engine/span';
 import { preferredFixes, type CheckedFile, type Finding } from '../checker/check';
 import { fixableIn, FixTrials } from '../checker/fix-trials';
 import { ignoreEdits } from '../checker/ignore-edits';
@@ -48,14 +49,15 @@ export class CodeActions {
       .filter(({ span }) => span.start <= end && start <= span.end)
       .slice(0, wants(CodeActionKind.QuickFix) ? MAX_FINDINGS : 0);
     const lines = new Lines(checked.text);
-    const [fixes, ignores]: [CodeAction[], CodeAction[]] = [[], []];
+    const [suggestions, fixes, ignores]: [CodeAction[], CodeAction[], CodeAction[]] = [[], [], []];
+    const editing = (edits: readonly TextEdit[]) =>
+      workspaceEdit(this.project, [{ kind: 'edit', path: checked.path, edits }]);
     for (const finding of here) {
       const quickFix = { kind: CodeActionKind.QuickFix, diagnostics: [this.toDiagnostic(finding, lines, uri)] };
       fixes.push(...this.fixesOf(finding, quickFix, subject));
-      for (const { title, edit } of ignoreEdits(finding)) {
-        const edits = workspaceEdit(this.project, [{ kind: 'edit', path: checked.path, edits: [edit] }]);
-        ignores.push({ ...quickFix, title, edit: edits });
-      }
+      for (const [position, { title, edits }] of (finding.suggestions ?? []).entries())
+        suggestions.push({ ...quickFix, title, isPreferred: position === 0, edit: editing(edits) });
+      for (const { title, edit } of ignoreEdits(finding)) ignores.push({ ...quickFix, title, edit: editing([edit]) });
     }
 
     // Only when asked for by name: a general "fix all on save" must not split a migration that is still being written.
@@ -64,7 +66,7 @@ export class CodeActions {
     const fixable = fixes.length > 0 || isRequested ? preferredFixes(fixableIn(checked)).length : 0;
     if (fixes.length && fixable > 1) fixes.push(this.fixAll(CodeActionKind.QuickFix, subject, false));
     if (fixable && isRequested) fixes.push(this.fixAll(FIX_ALL, subject, isAutomatic));
-    return [...fixes, ...ignores];
+    return [...suggestions, ...fixes, ...ignores];
   }
 
   private fixesOf(finding: Finding, quickFix: Partial<CodeAction>, subject: Subject): CodeAction[] {

@@ -135,6 +135,9 @@ export interface Property {
   readonly index?: string;
 }
 
+/** Such as `security_invoker`. Without a value an option is reset. */
+export type ViewOptions = Readonly<Partial<Record<string, string>>>;
+
 export interface RoutineSpec {
   readonly name: QualifiedName;
   readonly signature: string;
@@ -190,6 +193,8 @@ interface Changes {
     readonly query: Node;
     readonly columnNames: readonly string[];
     readonly withData: boolean;
+    readonly replaces?: boolean;
+    readonly viewOptions?: ViewOptions;
   };
   'create-sequence': OnTable & { readonly type?: ColumnType };
   'own-sequence': OnTable & { readonly owner?: OnColumn };

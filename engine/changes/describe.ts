@@ -10,7 +10,7 @@ import { readQuery, readReindex, readSet, readTransaction, readVacuum } from './
 import * as create from './create';
 import { readType } from './definitions';
 import { readComment, readDrop, readGrant, readRename, readSetSchema } from './objects';
-import { readPublication } from './properties';
+import { readPublication, readViewOptions } from './properties';
 import { readRoutine, signatureOf, volatilityIn } from './routines';
 
 type Described = readonly (ChangeBody & { span?: Span })[];
@@ -52,7 +52,10 @@ const READERS: { [Tag in NodeTag]?: Reader<Tag> } = {
       objtype === 'OBJECT_MATVIEW' ? 'materialized view' : 'table',
       if_not_exists,
     ),
-  ViewStmt: ({ view, aliases, query }) => create.readCreateFromQuery({ rel: view, colNames: aliases }, query, 'view'),
+  ViewStmt: ({ view, aliases, query, replace, options }) =>
+    create
+      .readCreateFromQuery({ rel: view, colNames: aliases }, query, 'view')
+      .map((change) => ({ ...change, replaces: replace, viewOptions: readViewOptions(options) })),
   IndexStmt: (statement, tokens) => create.readCreateIndex(statement, tokens()),
   CreateSeqStmt: (statement) => {
     const type = as(option(statement.options, 'as')?.arg, 'TypeName');

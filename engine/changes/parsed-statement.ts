@@ -63,7 +63,7 @@ function innerStatements({ sql, offset, ...placement }: BlockStatement): InnerSt
 
 /** The statements of a routine's body. Spans count from the body's start. */
 export function readBody(body: string, language: string): InnerStatement[] {
-  const always = { isGuarded: false, repeatsUncommitted: false, inSubtransaction: false };
+  const always = { isGuarded: false, repeatsUncommitted: false, inSubtransaction: false, catches: [] };
   const whole = { ...always, sql: body, span: { start: 0, end: body.length } };
   return (language === 'sql' ? [whole] : readBlock(body)).flatMap(innerStatements);
 }

@@ -1,8 +1,8 @@
 // Statements that set what no rule judges, but what a rewrite must not lose: owners, options, publications.
-import type { AlterPublicationStmt, AlterTableCmd, CreatePublicationStmt } from '@pgsql/types';
-import { as, columnsIn, each, relationName, strings } from '../sql/ast';
+import type { AlterPublicationStmt, AlterTableCmd, CreatePublicationStmt, Node } from '@pgsql/types';
+import { as, columnsIn, each, isEnabled, relationName, strings } from '../sql/ast';
 import type { Tokens } from '../sql/tokens';
-import type { Change, ChangeBody, Property, TriggerMode } from './change';
+import type { Change, ChangeBody, Property, TriggerMode, ViewOptions } from './change';
 
 const COLUMN_PROPERTIES: Partial<Record<string, string>> = {
   AT_SetStatistics: 'statistics target',
@@ -57,6 +57,17 @@ export function readProperty(tokens: Tokens, command: AlterTableCmd, from: numbe
       return undefined;
   }
 }
+
+const SECURITY_OPTIONS = ['security_invoker', 'security_barrier'];
+
+/** The options that decide whose rights a view reads with. */
+export const readViewOptions = (options: readonly Node[] | undefined, isReset = false): ViewOptions =>
+  Object.fromEntries(
+    each(options, 'DefElem')
+      .map(({ defname = '' }) => defname)
+      .filter((name) => SECURITY_OPTIONS.includes(name))
+      .map((name) => [name, !isReset && isEnabled(options, name) ? 'true' : undefined]),
+  );
 
 const PUBLISHING: Partial<Record<string, Change<'publish'>['action']>> = {
   AP_DropObjects: 'drop',

@@ -31,6 +31,8 @@ export interface Site {
   readonly isGuarded: boolean;
   readonly repeatsUncommitted: boolean;
   readonly inSubtransaction: boolean;
+  /** The conditions that the handlers around it name, such as `duplicate_object`. */
+  readonly catches: readonly string[];
 }
 
 /** One change as it runs: what it meets and what it does. Rules read these and nothing else. */

@@ -1,14 +1,16 @@
 // Runs a migration against the catalog, statement by statement, as a server would.
 import type { Change } from '../changes/change';
-import { readBody, type InnerStatement, type ParsedStatement, type Problem } from '../changes/parsed-statement';
+import { declarationsOf } from '../changes/declarations';
+import type { ParsedStatement, Problem } from '../changes/parsed-statement';
 import { locateIn, type Statement } from '../changes/statements';
 import { applyChange, isNoOp } from '../schema/apply';
 import { DEFAULT_SEARCH_PATH, type Catalog } from '../schema/catalog';
+import { declare } from '../schema/declare';
 import { labelOf, named, type Relation } from '../schema/model';
 import { existingRelation } from '../schema/relations';
-import { routinesCalled } from '../schema/volatility';
 import { missingFeature } from '../sql/features';
-import { lineEnd, shift, type Span } from '../span';
+import { lineEnd, type Span } from '../span';
+import { Blocks } from './blocks';
 import { newColumnValues } from './column-effects';
 import { stopsTraffic, type Effect, type Failure, type Lock } from './effect';
 import { Examination } from './examination';
@@ -24,8 +26,6 @@ export interface Target {
   readonly isSmall?: (table: Relation) => boolean;
 }
 
-const MAX_CALL_DEPTH = 4;
-const MAX_NESTED_STATEMENTS = 10_000;
 /** Failures that hold wherever the statement is reached, so a guard around it does not excuse them. */
 const UNCONDITIONAL_FAILURES: readonly Failure['kind'][] = ['in-transaction', 'version', 'null-values', 'enum-value'];
 
@@ -47,7 +47,7 @@ class Simulator {
   private readonly problems: Problem[];
   private readonly unsupported: Simulation['unsupported'][number][] = [];
   private lastBegin?: Span;
-  private nestedStatements = 0;
+  private readonly blocks: Blocks;
 
   constructor(
     private readonly script: Script,
@@ -55,6 +55,7 @@ class Simulator {
     target: Target,
   ) {
     this.session = new Session(catalog, target.version, target.isSmall ?? (() => false));
+    this.blocks = new Blocks(catalog, (site, depth) => this.runSite(site, depth));
     this.problems = [...script.problems];
     catalog.migration++;
     catalog.searchPath = DEFAULT_SEARCH_PATH;
@@ -105,8 +106,14 @@ class Simulator {
     this.session.forgetUniformColumns();
   }
 
-  private runSite(site: Site, depth: number): void {
+  private runSite(site: Site, depth: number): string | undefined {
     const { parsed } = site;
+    const duplicate = site.catches.find((condition) => condition.startsWith('duplicate_'));
+    if (
+      duplicate &&
+      parsed.changes.some((change) => isNoOp(this.catalog, change, true) && !isNoOp(this.catalog, change, false))
+    )
+      return duplicate;
     if (parsed.problem) {
       // Behind a condition, it may be meant for another database.
       const excuse = site.statement.isGuarded && {
@@ -133,42 +140,15 @@ class Simulator {
         skipped.add(change.clause);
         this.skip(site, change);
       } else this.runChange(site, change, missing && { kind: 'version', ...missing });
-      if (change.kind === 'query' && depth < MAX_CALL_DEPTH) this.runCalls(site, change, depth);
+      if (change.kind === 'query') this.blocks.runCalls(site, change, depth);
     }
+    for (const declaration of parsed.node ? declarationsOf(parsed.node) : []) declare(this.catalog, declaration);
     // ALTER TABLE takes its strongest lock first, so each clause runs under the locks of all.
     for (const operation of this.operations.slice(first)) {
       if (operation.site === site) operation.heldStall = this.heldStallOf(operation);
     }
-    for (const inner of parsed.body ?? []) this.runInner(site, inner, depth, true);
-  }
-
-  private runInner(outer: Site, inner: InnerStatement, depth: number, isInStatement: boolean): void {
-    if (depth > 0 && ++this.nestedStatements > MAX_NESTED_STATEMENTS) return;
-    const { parsed, offset } = inner;
-    const place = (span: Span): Span => {
-      if (!isInStatement) return { start: 0, end: outer.parsed.text.length };
-      if (offset === undefined) return inner.span;
-      const moved = shift(span, offset);
-      return { start: Math.max(moved.start, inner.span.start), end: Math.max(moved.end, inner.span.start) };
-    };
-    const site: Site = {
-      statement: outer.statement,
-      parsed,
-      locate: (span) => outer.locate(place(span)),
-      isNested: true,
-      isGuarded: outer.isGuarded || inner.isGuarded,
-      repeatsUncommitted: outer.repeatsUncommitted || inner.repeatsUncommitted,
-      inSubtransaction: outer.inSubtransaction || inner.inSubtransaction,
-    };
-    this.runSite(site, depth);
-  }
-
-  private runCalls(site: Site, { calls }: Change<'query'>, depth: number): void {
-    for (const call of calls) {
-      const [routine] = routinesCalled(this.catalog, call);
-      if (routine?.volatility !== 'volatile' || !['sql', 'plpgsql'].includes(routine.language)) continue;
-      for (const inner of readBody(routine.body, routine.language)) this.runInner(site, inner, depth + 1, false);
-    }
+    this.blocks.runBody(site, depth);
+    return undefined;
   }
 
   /** The relation that a change names. */
@@ -350,6 +330,7 @@ const topLevel = (statement: Statement, isInBlock: boolean): Site => ({
   isGuarded: statement.isGuarded ?? false,
   repeatsUncommitted: isInBlock && statement.repeats === true,
   inSubtransaction: false,
+  catches: [],
 });
 
 /** `before` is left as it is. `carried` is what the previous migration left open. */

@@ -25,6 +25,8 @@ export class Catalog {
   migration = 0;
   /** The publications of all tables, or of all in a schema. */
   widePublications: readonly string[] = NONE;
+  /** The roles that ALTER DEFAULT PRIVILEGES has given rights on new tables and views, as SQL. */
+  defaultGrantees: readonly string[] = NONE;
   private nextId = 1;
   private certainFrom = 0;
   private relationsById = PersistentMap<number, Relation>();

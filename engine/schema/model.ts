@@ -12,6 +12,7 @@ import type {
   PartitionKey,
   RelationKind,
   RoutineSpec,
+  ViewOptions,
 } from '../changes/change';
 
 /** What no rule judges, but a rewrite must keep: see `Property`. */
@@ -76,6 +77,7 @@ export interface Relation {
   readonly uses: readonly Use[];
   /** The functions a view calls. */
   readonly calls: readonly string[];
+  readonly viewOptions?: ViewOptions;
   readonly parents: readonly number[];
   readonly bound?: PartitionBound;
   readonly partitionKey?: PartitionKey;

@@ -106,6 +106,7 @@ export function createFromQuery(catalog: Catalog, change: Change<'create-from-qu
       type,
       notNull: false,
     })),
+    viewOptions: change.viewOptions,
     uses: isView ? uses : [],
     calls: isView ? functionsIn(change.query).map(({ name }) => name) : [],
   };

@@ -20,13 +20,15 @@ export interface BlockStatement {
   readonly repeatsUncommitted: boolean;
   /** In a block with an EXCEPTION clause, where COMMIT is an error. */
   readonly inSubtransaction: boolean;
+  /** The conditions that the handlers around it name, in lower case. */
+  readonly catches: readonly string[];
 }
 
 interface Frame {
   readonly kind: 'block' | 'branch' | 'loop';
   readonly isUnbounded?: boolean;
   hasHandler?: boolean;
-  catchesAll?: boolean;
+  catches?: string[];
   commits?: boolean;
 }
 
@@ -72,7 +74,8 @@ class BlockReader {
     for (let at = 0; at < this.tokens.length;) at = Math.max(at + 1, this.step(at));
     return this.found.map(({ frames, inHandler, ...statement }) => ({
       ...statement,
-      isGuarded: inHandler || frames.some((frame) => frame.kind === 'branch' || frame.catchesAll),
+      isGuarded: inHandler || frames.some((frame) => frame.kind === 'branch' || frame.catches?.includes('others')),
+      catches: frames.flatMap((frame) => frame.catches ?? []),
       repeatsUncommitted: frames.some((frame) => frame.isUnbounded) && !frames.some((frame) => frame.commits),
       inSubtransaction: frames.some((frame) => frame.hasHandler),
     }));
@@ -113,7 +116,13 @@ class BlockReader {
       case 'when': {
         const then = this.thenAfter(at);
         if (word === 'if') frames.push({ kind: 'branch' });
-        if (word === 'when' && top?.hasHandler) top.catchesAll ||= tokens.find(['others'], at, then) < then;
+        if (word === 'when' && top?.hasHandler)
+          (top.catches ??= []).push(
+            ...tokens
+              .slice(at + 1, then)
+              .toLowerCase()
+              .split(/\s+or\s+/),
+          );
         else this.addExpression(at + 1, then);
         return then + 1;
       }

@@ -1,4 +1,6 @@
 // Adds steps at the end of a history: a generator's plan, or a step that has been held.
+import type { Declaration } from '../../engine/changes/declarations';
+import { declare } from '../../engine/schema/declare';
 import { readSql } from '../../engine/changes/statements';
 import { UserError } from '../../engine/errors';
 import type { FileChange } from '../../engine/files/file-system';
@@ -66,11 +68,15 @@ function hazardsIn({ operations, problems, unsupported }: Simulation, text: stri
   ];
 }
 
-/** `plain` are the statements that would do the same under a lock, if there are any. The plan is proved against them. */
+/**
+ * `plain` are the statements that would do the same under a lock, if there are any. The plan is proved against them,
+ * and against the `extras` that it is meant to do beyond them.
+ */
 export function appendPlan(
   { history, catalog, context, now }: Request,
   plan: Plan,
   plain?: readonly string[],
+  extras: readonly Declaration[] = [],
 ): Rewrite {
   const steps = stepsFor(history.runner, plan.steps);
   const gate = steps.findIndex((step) => step.waitsFor);
@@ -85,6 +91,7 @@ export function appendPlan(
 
   const script = { statements: readSql((plain ?? []).join(';\n')), transaction: 'file', problems: [] } as const;
   const simulation = simulate(script, withoutFaultsOfDependents(catalog), history.target);
+  for (const extra of extras) declare(simulation.catalog, extra);
   const { doubts = [], caveats = [] } = prove({
     original: { history, simulation, before: catalog },
     hasNoEqual: plain === undefined,

@@ -1,13 +1,14 @@
 // A change of type through shadow columns, of one column or of a key with the columns that refer to it.
 import type { ColumnType, Expression } from '../../engine/changes/change';
+import type { Declaration } from '../../engine/changes/declarations';
 import { parseStatement } from '../../engine/changes/parsed-statement';
 import { groupBy } from '../../engine/collections';
 import { UserError } from '../../engine/errors';
 import { applyChange } from '../../engine/schema/apply';
 import type { Catalog } from '../../engine/schema/catalog';
 import { labelOf, named, type Relation } from '../../engine/schema/model';
-import { foreignKeysTo } from '../../engine/schema/relationships';
-import { isSameType } from '../../engine/schema/types';
+import { foreignKeysTo, sequencesOwnedBy } from '../../engine/schema/relationships';
+import { isIntegerType, isSameType } from '../../engine/schema/types';
 import { isBuiltInFunction, volatileCallIn } from '../../engine/schema/volatility';
 import { slice } from '../../engine/span';
 import { columnsIn, descendants, functionsIn } from '../../engine/sql/ast';
@@ -85,7 +86,12 @@ export const changeTypeGenerator: Generator = {
         `ALTER COLUMN ${context.name(name)} TYPE ${typeSql}${collationOf(context, collation)}${value ? ` USING ${value}` : ''}`,
       ),
     );
-    return appendPlan(request, { ...planFor(context, retyping), caveats }, plain);
+    const widened = retyping.columns.flatMap(({ table, name }) =>
+      (isIntegerType(newType.type) ? sequencesOwnedBy(request.catalog, table, name) : []).map(
+        (sequence): Declaration => ({ kind: 'sequence-type', sequence, type: newType.type.name }),
+      ),
+    );
+    return appendPlan(request, { ...planFor(context, retyping), caveats }, plain, widened);
   },
 };
 

@@ -1,7 +1,7 @@
 import type { ChangeKind } from '../../engine/changes/change';
 import type { Operation } from '../../engine/locks/operation';
 import type { Severity } from '../../engine/project/settings';
-import type { Span } from '../../engine/span';
+import type { Span, TextEdit } from '../../engine/span';
 import type { Fix } from '../../plans/plan';
 import type { RuleContext } from './context';
 
@@ -18,12 +18,24 @@ export const DEFAULT_SEVERITIES = {
 
 export type Category = keyof typeof DEFAULT_SEVERITIES;
 
+/** A guess at what the author meant to write. It changes the meaning, so only a person applies it. */
+export interface Suggestion {
+  readonly title: string;
+  /** In the file. */
+  readonly edits: readonly TextEdit[];
+}
+
 export interface Report {
   readonly message: string;
   /** In the file. By default, the operation's clause. */
   readonly span?: Span;
   /** Built only when someone asks. The first is the preferred one. */
   readonly fixes?: () => readonly (Fix | false | undefined)[];
+  readonly suggestions?: readonly Suggestion[];
+  /** What an overruling report speaks for. By default, its span. */
+  readonly covers?: Span;
+  /** In place of its rule's usual one, where the harm is less sure. A configured severity wins. */
+  readonly severity?: Severity;
   readonly related?: { readonly span: Span; readonly message: string };
 }
 
