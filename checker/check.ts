@@ -37,8 +37,8 @@ export const UNUSED_IGNORE = 'unused-ignore';
 export const ruleIds = (): string[] => [...RULES.map(({ id }) => id), UNUSED_IGNORE];
 
 function reportsOf(rule: Rule, context: RuleContext): readonly (Report & { span: Span })[] {
-  if ('checkFile' in rule) return rule.checkFile(context);
-  const reports: (Report & { span: Span })[] = [];
+  const reports = [...(rule.checkFile?.(context) ?? [])];
+  if (!('check' in rule)) return reports;
   for (const operation of context.operations) {
     if (rule.on && !rule.on.includes(operation.change.kind)) continue;
     const result = rule.check(operation, context);

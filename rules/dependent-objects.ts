@@ -1,9 +1,11 @@
 import { dependentsList } from './support/phrases';
+import { rejected } from './support/rejections';
 import { defineRule } from './support/rule';
 
 export const dependentObjects = defineRule({
   id: 'dependent-objects',
   category: 'failure',
+  checkFile: rejected('dependents'),
   check({ change, effect: { failure } }) {
     if (failure?.kind !== 'dependents') return;
     const way =

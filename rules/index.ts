@@ -18,18 +18,30 @@ import { dropColumn } from './drop-column';
 import { dropIndex } from './drop-index';
 import { dropObject } from './drop-object';
 import { dropTable } from './drop-table';
+import { droppedEnumLabel } from './dropped-enum-label';
 import { duplicateDefault } from './duplicate-default';
+import { duplicateObject } from './duplicate-object';
 import { hashIndex } from './hash-index';
 import { impossibleTypeChange } from './impossible-type-change';
 import { indexDroppedEarly } from './index-dropped-early';
+import { invalidForeignKey } from './invalid-foreign-key';
 import { invalidIndexHidden } from './invalid-index-hidden';
+import { invalidPartition } from './invalid-partition';
+import { invalidReplacement } from './invalid-replacement';
+import { invalidStatement } from './invalid-statement';
+import { invalidWrite } from './invalid-write';
 import { lockTable } from './lock-table';
 import { longIdentifier } from './long-identifier';
 import { missingAnalyze } from './missing-analyze';
 import { missingLockTimeout } from './missing-lock-timeout';
+import { missingObject } from './missing-object';
 import { missingStatementTimeout } from './missing-statement-timeout';
 import { multipleForeignKeys } from './multiple-foreign-keys';
+import { nameTaken } from './name-taken';
+import { noReplicaIdentity } from './no-replica-identity';
+import { notImmutable } from './not-immutable';
 import { notInTransaction } from './not-in-transaction';
+import { pendingTriggers } from './pending-triggers';
 import { preferJsonb } from './prefer-jsonb';
 import { referenceTypeMismatch } from './reference-type-mismatch';
 import { refreshView } from './refresh-view';
@@ -46,6 +58,7 @@ import { shortPrimaryKey } from './short-primary-key';
 import { syntaxError } from './syntax-error';
 import { tableRewrite } from './table-rewrite';
 import { truncate } from './truncate';
+import { typeMismatch } from './type-mismatch';
 import { unbalancedTransaction } from './unbalanced-transaction';
 import { unbatchedWrite } from './unbatched-write';
 import { unchecked } from './unchecked';
@@ -53,6 +66,7 @@ import { uncommittedEnumValue } from './uncommitted-enum-value';
 import { unindexedForeignKey } from './unindexed-foreign-key';
 import { unsupportedOnPartitioned } from './unsupported-on-partitioned';
 import { unsupportedSyntax } from './unsupported-syntax';
+import { violatingRows } from './violating-rows';
 import { wideIndex } from './wide-index';
 import type { Rule } from './support/rule';
 
@@ -77,18 +91,30 @@ export const RULES: readonly Rule[] = [
   dropIndex,
   dropObject,
   dropTable,
+  droppedEnumLabel,
   duplicateDefault,
+  duplicateObject,
   hashIndex,
   impossibleTypeChange,
   indexDroppedEarly,
+  invalidForeignKey,
   invalidIndexHidden,
+  invalidPartition,
+  invalidReplacement,
+  invalidStatement,
+  invalidWrite,
   lockTable,
   longIdentifier,
   missingAnalyze,
   missingLockTimeout,
+  missingObject,
   missingStatementTimeout,
   multipleForeignKeys,
+  nameTaken,
+  noReplicaIdentity,
+  notImmutable,
   notInTransaction,
+  pendingTriggers,
   preferJsonb,
   referenceTypeMismatch,
   refreshView,
@@ -105,6 +131,7 @@ export const RULES: readonly Rule[] = [
   syntaxError,
   tableRewrite,
   truncate,
+  typeMismatch,
   unbalancedTransaction,
   unbatchedWrite,
   unchecked,
@@ -112,5 +139,6 @@ export const RULES: readonly Rule[] = [
   unindexedForeignKey,
   unsupportedOnPartitioned,
   unsupportedSyntax,
+  violatingRows,
   wideIndex,
 ];

@@ -2,11 +2,13 @@ import type { Operation } from '../engine/locks/operation';
 import { addColumnInSteps } from '../plans/fixes/add-column';
 import { notNullAfterBackfill } from '../plans/fixes/table-changes';
 import { named } from './support/phrases';
+import { rejected } from './support/rejections';
 import { defineRule } from './support/rule';
 
 export const requiredColumn = defineRule({
   id: 'required-column',
   category: 'failure',
+  checkFile: rejected('null-values'),
   check(operation, { operations }) {
     const { change, effect, table } = operation;
     if (effect.failure?.kind !== 'null-values') return;

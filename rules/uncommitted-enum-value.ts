@@ -1,11 +1,13 @@
 import type { Operation } from '../engine/locks/operation';
 import { writeInBatches } from '../plans/fixes/bulk-write';
 import { runLater } from '../plans/fixes/single-step';
+import { rejected } from './support/rejections';
 import { defineRule } from './support/rule';
 
 export const uncommittedEnumValue = defineRule({
   id: 'uncommitted-enum-value',
   category: 'failure',
+  checkFile: rejected('uncommitted-label'),
   check(operation, { history, operations }) {
     const { failure } = operation.effect;
     if (failure?.kind !== 'enum-value') return;

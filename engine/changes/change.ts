@@ -1,5 +1,5 @@
 // What a statement asks for, free of syntax and of any schema. Spans count from the statement's start.
-import type { Node, PartitionBoundSpec } from '@pgsql/types';
+import type { IndexElem, Node, PartitionBoundSpec } from '@pgsql/types';
 import type { LockMode } from '../sql/lock-modes';
 import type { QualifiedName } from '../sql/identifiers';
 import type { Span } from '../span';
@@ -84,6 +84,8 @@ export interface IndexShape {
   readonly isPartial: boolean;
   /** Its expressions and its predicate. */
   readonly computed: readonly Node[];
+  /** Each key as it is written, with its operator class. */
+  readonly elements: readonly IndexElem[];
   /** As it would follow `ON table`. */
   readonly definition: string;
 }
@@ -95,6 +97,8 @@ export interface PartitionBound {
 }
 
 export interface PartitionKey {
+  /** Undefined where history does not tell. */
+  readonly strategy?: 'range' | 'list' | 'hash';
   readonly keys: readonly (string | undefined)[];
   readonly columns: readonly string[];
 }
@@ -117,10 +121,13 @@ export interface Attachment {
   readonly watches?: readonly string[];
   readonly isBefore?: boolean;
   readonly isDeferrable?: boolean;
+  readonly isDeferred?: boolean;
   /** Enabled, unless it says otherwise. */
   readonly mode?: TriggerMode;
   /** Every table and column that a policy or a statistics object names, in subqueries too. */
   readonly mentions?: readonly string[];
+  /** A policy's USING and WITH CHECK, or a trigger's WHEN. */
+  readonly conditions?: readonly Node[];
 }
 
 export type TriggerEvent = 'insert' | 'update' | 'delete' | 'truncate';
@@ -138,7 +145,24 @@ export interface Property {
 /** Such as `security_invoker`. Without a value an option is reset. */
 export type ViewOptions = Readonly<Partial<Record<string, string>>>;
 
+export interface Parameter {
+  readonly name?: string;
+  /** Undefined for `column%TYPE`. */
+  readonly type?: ColumnType;
+  readonly isInput: boolean;
+  readonly isOutput: boolean;
+  readonly isVariadic: boolean;
+  readonly hasDefault: boolean;
+}
+
 export interface RoutineSpec {
+  readonly isProcedure: boolean;
+  readonly parameters: readonly Parameter[];
+  /** Undefined where the output parameters say it, or for `column%TYPE`. */
+  readonly returns?: ColumnType;
+  readonly returnsSet: boolean;
+  /** The statements of RETURN or BEGIN ATOMIC, each as a query. */
+  readonly standardBody?: readonly Node[];
   readonly name: QualifiedName;
   readonly signature: string;
   readonly argumentCount: { readonly min: number; readonly max: number };
@@ -263,11 +287,17 @@ interface Changes {
   'create-type': {
     readonly name: QualifiedName;
     readonly values?: readonly string[];
+    readonly attributes?: readonly ColumnType[];
     readonly domain?: Pick<ColumnSpec, 'type' | 'notNull' | 'default' | 'constraints'>;
   };
   'drop-type': Dropping & { readonly name: QualifiedName };
   'rename-type': { readonly name: QualifiedName; readonly to: Partial<QualifiedName> };
-  'add-enum-value': { readonly name: QualifiedName; readonly value: string };
+  'add-enum-value': {
+    readonly name: QualifiedName;
+    readonly value: string;
+    readonly beside?: string;
+    readonly isBefore?: boolean;
+  };
   'rename-enum-value': { readonly name: QualifiedName; readonly value: string; readonly to: string };
   'alter-domain': {
     readonly name: QualifiedName;

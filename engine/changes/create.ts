@@ -18,6 +18,12 @@ import { readBound, readColumn, readConstraint, readIndexShape } from './definit
 const TRIGGER_BITS = { before: 2, insert: 4, delete: 8, update: 16, truncate: 32 };
 const TRIGGER_EVENTS = ['insert', 'update', 'delete', 'truncate'] as const;
 
+const STRATEGIES = {
+  PARTITION_STRATEGY_LIST: 'list',
+  PARTITION_STRATEGY_RANGE: 'range',
+  PARTITION_STRATEGY_HASH: 'hash',
+} as const;
+
 export function readCreateTable(
   statement: CreateStmt,
   tokens: Tokens,
@@ -54,6 +60,7 @@ export function readCreateTable(
       parents: each(statement.inhRelations, 'RangeVar').map(relationName),
       bound: statement.partbound && readBound(tokens, statement.partbound),
       partitionKey: statement.partspec && {
+        strategy: STRATEGIES[statement.partspec.strategy ?? 'PARTITION_STRATEGY_LIST'],
         keys: keys.map((key) => key.name),
         columns: [...keys.flatMap((key) => key.name ?? []), ...columnsIn(keys)],
       },
@@ -150,6 +157,8 @@ export function readCreateTrigger(statement: CreateTrigStmt): ChangeBody[] {
     watches: strings(statement.columns),
     isBefore: statement.timing === TRIGGER_BITS.before,
     isDeferrable: statement.deferrable === true,
+    isDeferred: statement.initdeferred === true,
+    conditions: statement.whenClause && [statement.whenClause],
   };
   return [{ kind: 'create-attachment', table: relationName(statement.relation), attachment }];
 }

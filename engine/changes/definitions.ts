@@ -99,6 +99,7 @@ export function readIndexShape(
     columns: [...new Set([...keys.filter((key) => key !== undefined), ...parts.included, ...columnsIn(computed)])],
     isPartial: parts.where !== undefined,
     computed,
+    elements: parts.keys,
     definition,
   };
 }

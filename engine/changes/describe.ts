@@ -31,12 +31,13 @@ function policyColumns(expressions: unknown): string[] {
   return columnsIn(own.map((ColumnRef) => ({ ColumnRef })));
 }
 
-function policy(name: string, expressions: unknown): Attachment {
+function policy(name: string, expressions: readonly (Node | undefined)[]): Attachment {
   const tables = descendants(expressions, 'RangeVar').map((table) => relationName(table).name);
   return {
     kind: 'policy',
     name,
     columns: policyColumns(expressions),
+    conditions: expressions.filter((expression) => expression !== undefined),
     mentions: [...tables, ...columnsIn(expressions)],
   };
 }
@@ -64,13 +65,19 @@ const READERS: { [Tag in NodeTag]?: Reader<Tag> } = {
   },
   AlterSeqStmt: create.readSequenceOwner,
   CreateEnumStmt: ({ typeName, vals }) => [{ kind: 'create-type', name: nameOf(typeName), values: strings(vals) }],
-  CompositeTypeStmt: ({ typevar }) => [{ kind: 'create-type', name: relationName(typevar) }],
+  CompositeTypeStmt: ({ typevar, coldeflist }) => [
+    {
+      kind: 'create-type',
+      name: relationName(typevar),
+      attributes: each(coldeflist, 'ColumnDef').map(({ typeName = {} }) => readType(typeName)),
+    },
+  ],
   CreateRangeStmt: ({ typeName }) => [{ kind: 'create-type', name: nameOf(typeName) }],
   CreateDomainStmt: (statement, tokens) => create.readCreateDomain(statement, tokens()),
   AlterDomainStmt: (statement, tokens) => create.readAlterDomain(statement, tokens()),
-  AlterEnumStmt: ({ typeName, oldVal, newVal = '' }) => [
+  AlterEnumStmt: ({ typeName, oldVal, newVal = '', newValNeighbor: beside, newValIsAfter }) => [
     oldVal === undefined
-      ? { kind: 'add-enum-value', name: nameOf(typeName), value: newVal }
+      ? { kind: 'add-enum-value', name: nameOf(typeName), value: newVal, beside, isBefore: !newValIsAfter }
       : { kind: 'rename-enum-value', name: nameOf(typeName), value: oldVal, to: newVal },
   ],
   CreateFunctionStmt: (statement, tokens) => [

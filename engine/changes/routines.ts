@@ -1,16 +1,15 @@
-import type { CreateFunctionStmt, Node, ObjectWithArgs, TypeName } from '@pgsql/types';
+import type { CreateFunctionStmt, FunctionParameter, Node, ObjectWithArgs, TypeName } from '@pgsql/types';
 import { isAggregate } from '../sql/aggregates';
 import { as, descendants, each, isEnabled, nameOf, option, strings } from '../sql/ast';
 import { parse } from '../sql/parser';
 import { nextPiece } from '../sql/split';
-import type { RoutineSpec, Volatility } from './change';
+import type { ColumnType, Parameter, RoutineSpec, Volatility } from './change';
 import { readType } from './definitions';
 
-const signatureFrom = (types: readonly TypeName[]) =>
-  types
-    .map(readType)
-    .map(({ name, isArray }) => (isArray ? `${name}[]` : name))
-    .join();
+export const spellSignature = (types: readonly ColumnType[]): string =>
+  types.map(({ name, isArray }) => (isArray ? `${name}[]` : name)).join();
+
+const signatureFrom = (types: readonly TypeName[]) => spellSignature(types.map(readType));
 
 export const signatureOf = (routine: ObjectWithArgs | undefined): string | undefined =>
   !routine || routine.args_unspecified ? undefined : signatureFrom(each(routine.objargs, 'TypeName'));
@@ -18,9 +17,30 @@ export const signatureOf = (routine: ObjectWithArgs | undefined): string | undef
 export const volatilityIn = (options: readonly Node[] | undefined): Volatility | undefined =>
   as(option(options, 'volatility')?.arg, 'String')?.sval as Volatility | undefined;
 
+function standardStatements(body: Node): Node[] {
+  const atomic = as(body, 'List');
+  return atomic ? (as(atomic.items?.[0], 'List')?.items ?? []) : [body];
+}
+
+function asQuery(statement: Node): Node {
+  const val = as(statement, 'ReturnStmt')?.returnval;
+  return val ? { SelectStmt: { targetList: [{ ResTarget: { val } }] } } : statement;
+}
+
+const statedType = (type: TypeName | undefined) => (type && !type.pct_type ? readType(type) : undefined);
+
+const readParameter = ({ name, argType, mode, defexpr }: FunctionParameter): Parameter => ({
+  name,
+  type: statedType(argType),
+  isInput: mode !== 'FUNC_PARAM_OUT' && mode !== 'FUNC_PARAM_TABLE',
+  isOutput: mode === 'FUNC_PARAM_OUT' || mode === 'FUNC_PARAM_TABLE' || mode === 'FUNC_PARAM_INOUT',
+  isVariadic: mode === 'FUNC_PARAM_VARIADIC',
+  hasDefault: defexpr !== undefined,
+});
+
 function soleStatement(statement: CreateFunctionStmt, body: string): Node | undefined {
   if (statement.sql_body) {
-    const statements = as(as(statement.sql_body, 'List')?.items?.[0], 'List')?.items ?? [statement.sql_body];
+    const statements = standardStatements(statement.sql_body);
     return statements.length === 1 ? statements[0] : undefined;
   }
   const piece = nextPiece(body, 0);
@@ -54,7 +74,13 @@ export function readRoutine(statement: CreateFunctionStmt): RoutineSpec {
   );
   const language = as(option(statement.options, 'language')?.arg, 'String')?.sval?.toLowerCase() ?? 'sql';
   const body = strings(as(option(statement.options, 'as')?.arg, 'List')?.items)[0] ?? '';
+  const parameters = each(statement.parameters, 'FunctionParameter').map(readParameter);
   return {
+    isProcedure: statement.is_procedure === true,
+    parameters,
+    returns: parameters.some(({ isOutput }) => isOutput) ? undefined : statedType(statement.returnType),
+    returnsSet: statement.returnType?.setof === true,
+    standardBody: statement.sql_body && standardStatements(statement.sql_body).map(asQuery),
     name: nameOf(statement.funcname),
     signature: signatureFrom(inputs.map((input) => input.argType ?? {})),
     argumentCount: {

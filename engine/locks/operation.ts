@@ -4,6 +4,7 @@ import type { Statement } from '../changes/statements';
 import type { Catalog } from '../schema/catalog';
 import type { Relation } from '../schema/model';
 import type { Span } from '../span';
+import type { Rejection } from '../validity/rejection';
 import type { Effect, Lock } from './effect';
 import type { HeldLock, OpenTransaction, Rows, SessionSettings } from './session';
 
@@ -75,6 +76,8 @@ export interface Simulation {
   readonly created: Pick<ReadonlySet<number>, 'has'>;
   /** Syntax errors and unreadable SQL, with spans in the file. */
   readonly problems: readonly Problem[];
+  /** What PostgreSQL would refuse, as far as the schema and the statement tell. */
+  readonly rejections: readonly Rejection[];
   /** Statements that the target version would reject. */
   readonly unsupported: readonly { readonly span: Span; readonly feature: string; readonly since: number }[];
   /** A BEGIN that nothing commits. */

@@ -1,15 +1,15 @@
 // Runs a migration against the catalog, statement by statement, as a server would.
 import type { Change } from '../changes/change';
-import { declarationsOf } from '../changes/declarations';
 import type { ParsedStatement, Problem } from '../changes/parsed-statement';
 import { locateIn, type Statement } from '../changes/statements';
 import { applyChange, isNoOp } from '../schema/apply';
 import { DEFAULT_SEARCH_PATH, type Catalog } from '../schema/catalog';
-import { declare } from '../schema/declare';
 import { labelOf, named, type Relation } from '../schema/model';
 import { existingRelation } from '../schema/relations';
 import { missingFeature } from '../sql/features';
 import { lineEnd, type Span } from '../span';
+import type { Circumstances } from '../validity/rejection';
+import { Review } from '../validity/review';
 import { Blocks } from './blocks';
 import { newColumnValues } from './column-effects';
 import { stopsTraffic, type Effect, type Failure, type Lock } from './effect';
@@ -24,6 +24,8 @@ import { Session, type HeldLock, type OpenTransaction, type Rows } from './sessi
 export interface Target {
   readonly version: number;
   readonly isSmall?: (table: Relation) => boolean;
+  /** Whether the name is that of something made outside migrations. */
+  readonly isExternal?: (name: string) => boolean;
 }
 
 /** Failures that hold wherever the statement is reached, so a guard around it does not excuse them. */
@@ -48,6 +50,7 @@ class Simulator {
   private readonly unsupported: Simulation['unsupported'][number][] = [];
   private lastBegin?: Span;
   private readonly blocks: Blocks;
+  private readonly review: Review;
 
   constructor(
     private readonly script: Script,
@@ -55,6 +58,7 @@ class Simulator {
     target: Target,
   ) {
     this.session = new Session(catalog, target.version, target.isSmall ?? (() => false));
+    this.review = new Review(catalog, circumstancesOf(this.session, target), script.statements);
     this.blocks = new Blocks(catalog, (site, depth) => this.runSite(site, depth));
     this.problems = [...script.problems];
     catalog.migration++;
@@ -87,6 +91,7 @@ class Simulator {
         .map((value) => ({ ...value, isFromEarlierFile: true })),
     };
     catalog.searchPath = DEFAULT_SEARCH_PATH;
+    this.review.finish(session.created.keys());
     return {
       script,
       operations,
@@ -94,6 +99,7 @@ class Simulator {
       settingsLeft: script.transaction === 'shared' ? session.settings : session.sessionSettings,
       created: session.created,
       problems,
+      rejections: this.review.rejections,
       unsupported,
       uncommitted,
       catalog,
@@ -101,19 +107,16 @@ class Simulator {
     };
   }
 
-  private doubt(): void {
-    this.catalog.doubtEverything();
+  private doubt(template?: string): void {
+    this.review.unreadable(template);
     this.session.forgetUniformColumns();
   }
 
   private runSite(site: Site, depth: number): string | undefined {
     const { parsed } = site;
-    const duplicate = site.catches.find((condition) => condition.startsWith('duplicate_'));
-    if (
-      duplicate &&
-      parsed.changes.some((change) => isNoOp(this.catalog, change, true) && !isNoOp(this.catalog, change, false))
-    )
-      return duplicate;
+    const place = { ...site, isCertain: !site.isGuarded && depth === 0 };
+    const caught = this.review.caught(place);
+    if (caught) return caught;
     if (parsed.problem) {
       // Behind a condition, it may be meant for another database.
       const excuse = site.statement.isGuarded && {
@@ -125,7 +128,7 @@ class Simulator {
         ...(parsed.problem.kind === 'syntax' && excuse),
         span: site.locate(parsed.problem.span),
       });
-      if (!parsed.node) this.doubt();
+      if (!parsed.node || parsed.problem.kind === 'unchecked') this.doubt();
     }
     const missing =
       parsed.node &&
@@ -133,16 +136,21 @@ class Simulator {
     if (missing) this.unsupported.push({ ...missing, span: site.locate({ start: 0, end: lineEnd(parsed.text, 0) }) });
 
     const first = this.operations.length;
+    const { transaction } = this.session;
+    const start = this.catalog.snapshot();
     const skipped = new Set<Span | undefined>();
-    for (const change of parsed.changes) {
-      const isSkipped = (change.clause && skipped.has(change.clause)) ?? false;
-      if (isSkipped || isNoOp(this.catalog, change, site.isGuarded)) {
+    const steps = parsed.changes.map((change, position) => {
+      const before = position ? this.catalog.snapshot() : start;
+      const isSkipped =
+        (change.clause && skipped.has(change.clause)) === true || isNoOp(this.catalog, change, site.isGuarded);
+      if (isSkipped) {
         skipped.add(change.clause);
         this.skip(site, change);
       } else this.runChange(site, change, missing && { kind: 'version', ...missing });
-      if (change.kind === 'query') this.blocks.runCalls(site, change, depth);
-    }
-    for (const declaration of parsed.node ? declarationsOf(parsed.node) : []) declare(this.catalog, declaration);
+      return { change, before, isSkipped };
+    });
+    this.review.statement(place, start, steps, transaction);
+    for (const change of parsed.changes) if (change.kind === 'query') this.blocks.runCalls(site, change, depth);
     // ALTER TABLE takes its strongest lock first, so each clause runs under the locks of all.
     for (const operation of this.operations.slice(first)) {
       if (operation.site === site) operation.heldStall = this.heldStallOf(operation);
@@ -321,6 +329,15 @@ class Simulator {
     return isPair ? inherited.find((lock) => lock.table.id === table?.id) : undefined;
   }
 }
+
+const circumstancesOf = (session: Session, { version, isExternal = () => false }: Target): Circumstances => ({
+  version,
+  isExternal,
+  rowsIn: (table) => session.rowsIn(table),
+  isUniform: ({ id }, column) => session.uniformColumns.has(`${id}.${column}`),
+  isUncommitted: ({ id }, label) => session.enumValues.some(({ type, value }) => type === id && value === label),
+  setting: (name) => session.setting(name),
+});
 
 const topLevel = (statement: Statement, isInBlock: boolean): Site => ({
   statement,

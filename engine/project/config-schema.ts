@@ -47,6 +47,10 @@ export const configSchema = (ruleIds: readonly string[]) =>
       'A severity, "off", or options, by rule id.',
     ),
     smallTables: optional(v.array(text), 'Globs of tables so small that a scan or rewrite does no harm.'),
+    external: optional(
+      v.array(text),
+      'Globs of what is made outside migrations, such as "audit.*", "users.legacy_*" or "citext".',
+    ),
     checkDown: optional(v.boolean(), 'Check down migrations too.'),
     roleTimeouts: optional(
       v.strictObject({ lock: v.exactOptional(v.boolean()), statement: v.exactOptional(v.boolean()) }),

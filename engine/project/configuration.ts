@@ -125,6 +125,7 @@ export class Configuration {
         Object.entries(rules).map(([id, value]) => [id, typeof value === 'string' ? { severity: value } : value]),
       ),
       smallTables: rest.smallTables ?? [],
+      external: rest.external ?? [],
       checkDown: rest.checkDown ?? false,
       roleTimeouts: rest.roleTimeouts ?? {},
       steps: { ...DEFAULT_SETTINGS.steps, ...steps },

@@ -4,10 +4,11 @@ import type { Script, Simulation } from '../locks/operation';
 import type { OpenTransaction } from '../locks/session';
 import { simulate, type Target } from '../locks/simulate';
 import { Folder, type Migration, type Source, type Direction } from '../files/folder';
+import type { RunnerId } from '../runners/runner';
 import { Catalog } from '../schema/catalog';
 import type { FileSystem } from '../files/file-system';
 import { MigrationList } from './migration-list';
-import { tableMatcher } from './table-pattern';
+import { nameMatcher, tableMatcher } from './table-pattern';
 
 /** The database between two migrations. */
 export interface State {
@@ -29,9 +30,16 @@ export interface Analysis {
 
 const CHECKPOINT_INTERVAL = 32;
 
+/** Supabase comes with some, and TypeORM installs what its entities need when it connects. */
+const INSTALLS_EXTENSIONS: readonly RunnerId[] = ['supabase', 'typeorm'];
+
 /** Replays a folder's migrations, and keeps the schema before some of them. */
 export class History extends MigrationList {
-  readonly target: Target = { version: this.version, isSmall: tableMatcher(this.settings.smallTables) };
+  readonly target: Target = {
+    version: this.version,
+    isSmall: tableMatcher(this.settings.smallTables),
+    isExternal: nameMatcher(this.settings.external),
+  };
   /** The state before some of the migrations, by position. */
   private states = new Map<number, State>();
 
@@ -71,6 +79,7 @@ export class History extends MigrationList {
     for (const [offset, migration] of this.migrations.slice(from, position).entries()) {
       try {
         state = { ...this.run(this.runner.read(this.source(migration, 'up'), state.catalog), state), gaps: state.gaps };
+        this.allowForUnread(state.catalog, from + offset + 1);
       } catch (error) {
         state = withGap(
           state,
@@ -105,10 +114,17 @@ export class History extends MigrationList {
       direction === 'up' ? state.open : undefined,
     );
     if (direction === 'up' && position !== undefined) {
-      this.states.set(position + 1, { catalog: simulation.catalog, open: simulation.open, gaps: state.gaps });
+      const catalog = this.allowForUnread(simulation.catalog.snapshot(), position + 1);
+      this.states.set(position + 1, { catalog, open: simulation.open, gaps: state.gaps });
       if ((position - 1) % CHECKPOINT_INTERVAL > 0) this.states.delete(position - 1);
     }
     return { history: this, source, before: state.catalog, simulation, gaps: state.gaps };
+  }
+
+  /** Migrations in another language may run just before the one at this position, and make or drop anything. */
+  private allowForUnread(catalog: Catalog, position: number): Catalog {
+    if (this.followsUnread(position)) for (const doubt of ['made', 'gone'] as const) catalog.doubt(doubt, {});
+    return catalog;
   }
 
   private run(script: Script, state: State): Pick<State, 'catalog' | 'open'> {
@@ -125,6 +141,8 @@ export class History extends MigrationList {
   private initialState(): State {
     const empty: State = { catalog: new Catalog(), gaps: [] };
     const { schemaDump } = this.settings;
+    if (INSTALLS_EXTENSIONS.includes(this.runner.id)) empty.catalog.doubt('made', { kind: 'extension' });
+    this.allowForUnread(empty.catalog, 0);
     if (schemaDump === undefined) return empty;
     const text = this.folder.peek(schemaDump);
     if (!text) return withGap(empty, `The schema dump ${schemaDump} is missing, empty or unreadable.`);

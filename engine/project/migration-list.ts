@@ -1,6 +1,8 @@
 import { messageOf, UserError } from '../errors';
 import { isSqlFile, type Direction, type Folder, type Migration, type Source } from '../files/folder';
 import { detectRunner, runnerNamed } from '../runners';
+import { byLeadingNumber } from '../runners/naming';
+import { goMigrations } from '../runners/sql/unread';
 import type { Runner } from '../runners/runner';
 import { detectForeignDialect } from './dialect';
 import { isStray } from './locate';
@@ -17,6 +19,7 @@ export class MigrationList {
   /** Set if the runner's own list is unreadable, and the files are taken in name order instead. */
   readonly listingProblem?: string;
   private dialect?: { readonly name?: string };
+  private unread?: readonly string[];
   private readonly positions = new Map<string, number>();
 
   constructor(
@@ -57,6 +60,16 @@ export class MigrationList {
         ({ name, path }) =>
           isSqlFile(path) && /^V?\d/.test(name) && !this.positions.has(path) && path !== this.settings.schemaDump,
       );
+  }
+
+  /** Whether the runner has a migration that Lockstep does not read between this position and the one before. */
+  followsUnread(position: number): boolean {
+    const scheme = { order: byLeadingNumber, unread: (folder: Folder, _: unknown) => goMigrations(folder) };
+    const [previous, next] = [this.migrations[position - 1], this.migrations[position]];
+    this.unread ??= scheme.unread?.(this.folder, this.migrations) ?? [];
+    return this.unread.some(
+      (name) => (!previous || scheme.order(previous.name, name) <= 0) && (!next || scheme.order(name, next.name) <= 0),
+    );
   }
 
   positionOf(file: string): number | undefined {

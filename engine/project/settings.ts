@@ -57,6 +57,7 @@ export interface Settings {
   readonly base?: string;
   readonly rules: Readonly<Partial<Record<string, RuleSettings>>>;
   readonly smallTables: readonly string[];
+  readonly external: readonly string[];
   readonly checkDown: boolean;
   readonly roleTimeouts: { readonly lock?: boolean; readonly statement?: boolean };
   readonly steps: StepSettings;
@@ -69,6 +70,7 @@ export type Overrides = Pick<Settings, 'runner' | 'pgVersion'> & Partial<Pick<Se
 export const DEFAULT_SETTINGS: Settings = {
   rules: {},
   smallTables: [],
+  external: [],
   checkDown: false,
   roleTimeouts: {},
   steps: { lockTimeout: '5s', retries: 5, batchSize: 1000, batchPauseMs: 20, analyzeAfterIndex: false },

@@ -1,5 +1,6 @@
 // Replays one change into the catalog. History is taken to have run, so nothing here fails.
 import type { Change, ChangeKind, Grant } from '../changes/change';
+import { descendants } from '../sql/ast';
 import { chooseName } from '../sql/identifiers';
 import type { Catalog } from './catalog';
 import { createOwnedSequence, defineColumn, dropColumn, renameColumn, storedDefault, updateColumn } from './columns';
@@ -10,7 +11,9 @@ import { named, without, type Column, type Relation, type UserType } from './mod
 import { indexName } from './names';
 import { publish, setProperty, switchTrigger } from './properties';
 import * as relations from './relations';
-import { familyOf, sequencesOwnedBy } from './relationships';
+import { familyOf, routinesOfType, sequencesOwnedBy } from './relationships';
+import { createRoutine, followRenamedType } from './routines';
+import { resolveQuery, usesOf } from './scopes';
 
 type Appliers = { [Kind in ChangeKind]?: (catalog: Catalog, change: Change<Kind>) => void };
 type OnTable = Extract<Change, { table: object }>;
@@ -207,7 +210,7 @@ const APPLIERS: Appliers = {
       constraints.renameIndexOrConstraint(catalog, found.table, found.index.name, change.to.name ?? found.index.name);
     else if (!change.isIndex) relations.moveRelation(catalog, tableOf(catalog, change), change.to);
   },
-  'create-type'(catalog, { name, values, domain }) {
+  'create-type'(catalog, { name, values, attributes, domain }) {
     const checks = (domain?.constraints ?? []).map((check, position) => ({
       name: check.name ?? `${name.name}_check${position || ''}`,
       isValid: true,
@@ -217,6 +220,7 @@ const APPLIERS: Appliers = {
       schema: catalog.schemaFor(name),
       name: name.name,
       values,
+      attributes: attributes?.map((type) => catalog.resolve(type)),
       domain: domain?.type && {
         base: catalog.resolve(domain.type),
         notNull: domain.notNull,
@@ -227,15 +231,24 @@ const APPLIERS: Appliers = {
   },
   'drop-type'(catalog, change) {
     const type = catalog.findType(change.name);
-    if (type) catalog.removeType(type);
+    if (!type) return;
+    for (const routine of routinesOfType(catalog, type)) catalog.removeRoutine(routine);
+    catalog.removeType(type);
   },
   'rename-type'(catalog, change) {
-    changeType(catalog, change, () => change.to);
+    const type = catalog.findType(change.name);
+    if (type) followRenamedType(catalog, catalog.putType({ ...type, ...change.to }));
   },
   'add-enum-value'(catalog, change) {
     if (!catalog.findType(change.name))
-      catalog.putType({ schema: catalog.schemaFor(change.name), name: change.name.name, values: [] });
-    changeType(catalog, change, ({ values = [] }) => ({ values: [...values, change.value] }));
+      catalog.putType({ schema: catalog.schemaFor(change.name), name: change.name.name, values: [], isAssumed: true });
+    changeType(catalog, change, ({ values = [] }) => {
+      if (values.includes(change.value)) return {};
+      const beside = change.beside === undefined ? -1 : values.indexOf(change.beside);
+      return {
+        values: values.toSpliced(beside < 0 ? values.length : beside + Number(!change.isBefore), 0, change.value),
+      };
+    });
   },
   'rename-enum-value'(catalog, change) {
     changeType(catalog, change, ({ values }) => ({
@@ -246,10 +259,13 @@ const APPLIERS: Appliers = {
     changeType(catalog, change, (type) => ({ domain: alteredDomain(type, change) }));
   },
   'drop-schema'(catalog, { name }) {
+    catalog.schemas = catalog.schemas.remove(name);
+    catalog.extensions = catalog.extensions.filter((schema) => schema !== name);
     for (const type of catalog.types()) if (type.schema === name) catalog.removeType(type);
     for (const routine of catalog.routines()) if (routine.schema === name) catalog.removeRoutine(routine);
   },
   'rename-schema'(catalog, { name, to: schema }) {
+    catalog.schemas = catalog.schemas.remove(name).add(schema);
     for (const relation of catalog.relations())
       if (relation.schema === name) catalog.update(relation, () => ({ schema }));
     for (const type of catalog.types()) if (type.schema === name) catalog.putType({ ...type, schema });
@@ -259,7 +275,7 @@ const APPLIERS: Appliers = {
     }
   },
   'create-routine'(catalog, { routine }) {
-    catalog.putRoutine({ ...routine, schema: catalog.schemaFor(routine.name) });
+    createRoutine(catalog, routine);
   },
   'alter-routine'(catalog, change) {
     for (const routine of matchingRoutines(catalog, change)) {
@@ -275,7 +291,10 @@ const APPLIERS: Appliers = {
   'create-attachment'(catalog, change) {
     const table = tableOf(catalog, change);
     dropDependent(catalog, { kind: change.attachment.kind, table, name: change.attachment.name });
-    catalog.update(table, ({ attachments }) => ({ attachments: [...attachments, change.attachment] }));
+    const uses = descendants(change.attachment.conditions, 'SubLink').length
+      ? usesOf(resolveQuery(catalog, { SelectStmt: { groupClause: [...(change.attachment.conditions ?? [])] } }))
+      : undefined;
+    catalog.update(table, ({ attachments }) => ({ attachments: [...attachments, { ...change.attachment, uses }] }));
   },
   'drop-attachment'(catalog, change) {
     dropDependent(catalog, { kind: change.attachmentKind, table: tableOf(catalog, change), name: change.name });

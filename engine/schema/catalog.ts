@@ -1,7 +1,8 @@
 import { Map as PersistentMap, Set as PersistentSet } from 'immutable';
 import type { ColumnType } from '../changes/change';
 import type { QualifiedName } from '../sql/identifiers';
-import { named, type Constraint, type Index, type Relation, type Routine, type UserType } from './model';
+import { Certainty, type Doubt, type Subject } from './certainty';
+import { named, type Constraint, type Index, type Relation, type Routine, type Row, type UserType } from './model';
 
 export const DEFAULT_SEARCH_PATH: readonly string[] = ['public'];
 
@@ -27,6 +28,21 @@ export class Catalog {
   widePublications: readonly string[] = NONE;
   /** The roles that ALTER DEFAULT PRIVILEGES has given rights on new tables and views, as SQL. */
   defaultGrantees: readonly string[] = NONE;
+  certainty = new Certainty();
+  /** Some migration before this one has created a table, so that what history lacks means something. */
+  hasHistory = false;
+  /** The ones that migrations have created. */
+  schemas = PersistentSet<string>();
+  /** Those of them that a platform or an extension fills too. */
+  sharedSchemas = PersistentSet<string>();
+  /** Each with its schema. */
+  extensions = PersistentMap<string, string>();
+  /** Each with the commands that it publishes. */
+  publications = PersistentMap<string, readonly string[]>();
+  /** The rows that migrations have inserted, and not touched since, by table. */
+  seeds = PersistentMap<number, readonly Row[]>();
+  /** The enum labels that migrations have updated or deleted rows by, as `table label`. */
+  clearedValues = PersistentSet<string>();
   private nextId = 1;
   private certainFrom = 0;
   private relationsById = PersistentMap<number, Relation>();
@@ -47,9 +63,26 @@ export class Catalog {
     return Object.assign(this, snapshot);
   }
 
-  /** Unreadable SQL ran, and may have changed or dropped anything that exists. */
+  /** Unreadable SQL ran, and may have made, changed or dropped anything. */
   doubtEverything(): void {
+    this.doubtDetails();
+    this.doubt('made', {});
+    this.doubt('gone', {});
+  }
+
+  /** SQL ran that was read only in part. The caller doubts the names that it may have touched. */
+  doubtDetails(): void {
     this.certainFrom = this.nextId;
+    this.seeds = this.seeds.clear();
+  }
+
+  doubt(doubt: Doubt, subject: Subject): void {
+    this.certainty = this.certainty.doubting(doubt, subject, this.nextId);
+  }
+
+  /** Whether a publication sends updates or deletes, which need a replica identity. */
+  publishesChanges(name: string): boolean {
+    return this.publications.get(name)?.some((command) => command === 'update' || command === 'delete') ?? true;
   }
 
   isCertain(relation: Relation): boolean {
@@ -95,7 +128,7 @@ export class Catalog {
 
   /** A migration that names a table shows that it exists, even if history does not. */
   findOrAssume(name: QualifiedName): Relation {
-    return this.find(name) ?? this.create(name, { isAssumed: true });
+    return this.find(name) ?? this.create(name, { isAssumed: true, isUnseen: true });
   }
 
   findIndex(name: QualifiedName): { table: Relation; index: Index } | undefined {
@@ -183,6 +216,8 @@ export class Catalog {
     for (const constraint of newConstraints) refer(constraint.references?.table);
     for (const column of difference(before?.columns ?? NONE, after.columns)[1]) refer(column.type?.id);
     if (before?.uses !== after.uses) for (const use of after.uses) refer(use.table);
+    for (const { uses = NONE } of difference(before?.attachments ?? NONE, after.attachments)[1])
+      for (const use of uses) refer(use.table);
     if (before?.parents !== after.parents) after.parents.forEach(refer);
     if (before?.owner !== after.owner) refer(after.owner?.table);
   }

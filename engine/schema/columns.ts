@@ -5,9 +5,9 @@ import { descendants, isNullLiteral } from '../sql/ast';
 import { quoteLiteral, quoteName } from '../sql/identifiers';
 import { renameColumnIn, renameInActions } from '../sql/rename';
 import type { Catalog } from './catalog';
-import { named, without, type Column, type Relation } from './model';
+import { named, without, type Column, type Relation, type Use } from './model';
 import { sequenceName } from './names';
-import { sequencesOwnedBy } from './relationships';
+import { routinesUsing, sequencesOwnedBy } from './relationships';
 
 /** `DEFAULT NULL` is stored as no default. */
 export const storedDefault = (expression: Expression | undefined): Expression | undefined =>
@@ -50,7 +50,8 @@ export function defineColumn(catalog: Catalog, table: Relation, spec: ColumnSpec
 export function updateColumn(catalog: Catalog, table: Relation, name: string, fields: Partial<Column>): void {
   catalog.update(table, ({ columns }) => {
     const index = columns.findIndex((column) => column.name === name);
-    const column = { name, notNull: false, ...columns[index], ...fields };
+    const known = columns[index] ?? { name, notNull: false, isUnseen: true };
+    const column = { ...known, ...(fields.type && known.isUnseen && { isUnseen: false }), ...fields };
     return { columns: index < 0 ? [...columns, column] : columns.with(index, column) };
   });
 }
@@ -98,7 +99,8 @@ export function renameColumn(catalog: Catalog, table: Relation, from: string, to
       })),
     ),
     indexes: indexes.map((index) =>
-      renameList(index, ({ keys, collatedKeys, computed, definition }) => ({
+      renameList(index, ({ keys, collatedKeys, computed, elements, definition }) => ({
+        elements: elements.map((key) => ({ ...key, name: rename(key.name), expr: key.expr && renameNode(key.expr) })),
         computed: computed.map(renameNode),
         keys: keys.map(rename),
         collatedKeys: collatedKeys.map(rename),
@@ -112,14 +114,18 @@ export function renameColumn(catalog: Catalog, table: Relation, from: string, to
     grants: grants.map((grant) => ({ ...grant, column: rename(grant.column) })),
     partitionKey: partitionKey && renameList(partitionKey, ({ keys }) => ({ keys: keys.map(rename) })),
   }));
+  const renameUse = (use: Use) => (use.table === table.id ? renameList(use) : use);
+  for (const routine of routinesUsing(catalog, table, from))
+    catalog.putRoutine({ ...routine, uses: routine.uses.map(renameUse) });
   for (const referrer of catalog.referrers(table)) {
-    catalog.update(referrer, ({ constraints, uses, owner }) => ({
+    catalog.update(referrer, ({ constraints, uses, owner, attachments }) => ({
+      attachments: attachments.map((item) => (item.uses?.length ? { ...item, uses: item.uses.map(renameUse) } : item)),
       constraints: constraints.map((constraint) =>
         constraint.references?.table === table.id
           ? { ...constraint, references: renameList(constraint.references) }
           : constraint,
       ),
-      uses: uses.map((use) => (use.table === table.id ? renameList(use) : use)),
+      uses: uses.map(renameUse),
       owner: owner?.table === table.id ? { ...owner, column: rename(owner.column) } : owner,
     }));
   }

@@ -3,7 +3,7 @@ import type { Attachment, Change } from '../changes/change';
 import { columnsIn, functionsIn } from '../sql/ast';
 import type { Catalog } from './catalog';
 import { labelOf, named, type Constraint, type Index, type Relation, type Routine } from './model';
-import { childrenOf, columnsOfType, foreignKeysTo, viewsUsing } from './relationships';
+import { childrenOf, columnsOfType, foreignKeysTo, policiesUsing, viewsUsing } from './relationships';
 
 export type Dependent =
   | { readonly kind: 'relation'; readonly table: Relation }
@@ -29,10 +29,13 @@ const asConstraint = ({ table, constraint }: { table: Relation; constraint: Cons
   name: constraint.name,
 });
 
+const asPolicy = (policy: { table: Relation; name: string }): Dependent => ({ kind: 'policy', ...policy });
+
 export function dependentsOfColumn(catalog: Catalog, table: Relation, column: string): Dependent[] {
   return [
     ...viewsUsing(catalog, table, column).map(asRelation),
     ...foreignKeysTo(catalog, table, column).map(asConstraint),
+    ...policiesUsing(catalog, table, column).map(asPolicy),
     ...table.attachments
       .filter(({ columns }) => columns.includes(column))
       .map(({ kind, name }) => ({ kind, table, name })),
@@ -47,6 +50,7 @@ function dependentsOfRelation(catalog: Catalog, table: Relation): Dependent[] {
     ...viewsUsing(catalog, table).map(asRelation),
     ...(table.partitionKey ? [] : childrenOf(catalog, table).map(asRelation)),
     ...foreignKeysTo(catalog, table).map(asConstraint),
+    ...policiesUsing(catalog, table).map(asPolicy),
   ].filter((dependent) => dependent.table.id !== table.id);
 }
 
@@ -81,7 +85,7 @@ function dependentsOfRoutine(catalog: Catalog, change: Change<'drop-routine'>): 
     .flatMap((table): Dependent[] => [
       ...(table.calls.includes(routine) ? [asRelation(table)] : []),
       ...table.attachments
-        .filter((attachment) => attachment.routine?.name === routine)
+        .filter((attachment) => attachment.routine?.name === routine || calls(attachment.conditions))
         .map(({ kind, name }) => ({ kind, table, name })),
       ...table.columns
         .filter((column) => calls(column.default?.node))

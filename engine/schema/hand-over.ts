@@ -3,9 +3,9 @@ import type { Change } from '../changes/change';
 import type { Catalog } from './catalog';
 import { updateColumn } from './columns';
 import { indexSpelling, renameIndexOrConstraint } from './constraints';
-import { isSyncTrigger, named, type Constraint, type Index, type Relation } from './model';
+import { isSyncTrigger, named, type Constraint, type Index, type Relation, type Use } from './model';
 import { moveRelation } from './relations';
-import { sequencesOwnedBy, viewsUsing } from './relationships';
+import { policiesUsing, sequencesOwnedBy, viewsUsing } from './relationships';
 import { Tokens } from '../sql/tokens';
 
 export function handOver(catalog: Catalog, change: Change<'hand-over'>): void {
@@ -40,6 +40,17 @@ function partsOf({ indexes, constraints }: Relation): { name: string; shape: str
   ];
 }
 
+/** Views and policies that read the table are made again. */
+function repointUses(catalog: Catalog, table: Relation, repoint: (use: Use) => Use): void {
+  const repointed = (uses: readonly Use[]) => uses.map((use) => (use.table === table.id ? repoint(use) : use));
+  for (const user of [...viewsUsing(catalog, table), ...policiesUsing(catalog, table).map((policy) => policy.table)]) {
+    catalog.update(user, ({ uses, attachments }) => ({
+      uses: repointed(uses),
+      attachments: attachments.map((item) => (item.uses ? { ...item, uses: repointed(item.uses) } : item)),
+    }));
+  }
+}
+
 function handOverColumn(catalog: Catalog, table: Relation, column: string, heir: string): void {
   const repointed = <Item extends { readonly columns: readonly string[] }>(item: Item): Item => ({
     ...item,
@@ -51,8 +62,7 @@ function handOverColumn(catalog: Catalog, table: Relation, column: string, heir:
     updateColumn(catalog, table, heir, {
       properties: { ...named(table.columns, heir)?.properties, 'identity options': options },
     });
-  for (const view of viewsUsing(catalog, table, column))
-    catalog.update(view, ({ uses }) => ({ uses: uses.map((use) => (use.table === table.id ? repointed(use) : use)) }));
+  repointUses(catalog, table, repointed);
 }
 
 function handOverTable(catalog: Catalog, table: Relation, heir: Relation): void {
@@ -66,10 +76,7 @@ function handOverTable(catalog: Catalog, table: Relation, heir: Relation): void 
     const [twin] = sequencesOwnedBy(catalog, heir, sequence.owner?.column);
     if (twin) swapSequences(catalog, sequence, twin);
   }
-  for (const view of viewsUsing(catalog, table))
-    catalog.update(view, ({ uses }) => ({
-      uses: uses.map((use) => (use.table === table.id ? { ...use, table: heir.id } : use)),
-    }));
+  repointUses(catalog, table, (use) => ({ ...use, table: heir.id }));
 
   const { grants, hasRowSecurity, properties, publications = [], comment } = table;
   const withProperties = <Item extends Index | Constraint>(items: readonly Item[], originals: readonly Item[]) =>

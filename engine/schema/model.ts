@@ -20,6 +20,8 @@ export type Properties = Readonly<Partial<Record<string, string>>>;
 
 export interface Column {
   readonly name: string;
+  /** A migration names it, but none adds it. */
+  readonly isUnseen?: boolean;
   /** Undefined where history does not tell. */
   readonly type?: ColumnType;
   readonly collation?: string;
@@ -68,11 +70,14 @@ export interface Relation {
   readonly kind: RelationKind;
   /** History uses it but never creates it, so its columns and constraints are known only in part. */
   readonly isAssumed: boolean;
+  /** It is assumed only because a statement names it. */
+  readonly isUnseen?: boolean;
   readonly columns: readonly Column[];
   readonly constraints: readonly Constraint[];
   /** One that backs a constraint has the constraint's name. */
   readonly indexes: readonly Index[];
-  readonly attachments: readonly Attachment[];
+  /** A policy uses the other tables that its subqueries read. */
+  readonly attachments: readonly (Attachment & { readonly uses?: readonly Use[] })[];
   readonly grants: readonly Grant[];
   readonly uses: readonly Use[];
   /** The functions a view calls. */
@@ -99,6 +104,10 @@ export interface UserType {
   readonly schema: string;
   readonly name: string;
   readonly values?: readonly string[];
+  /** History adds labels to it but never creates it. */
+  readonly isAssumed?: boolean;
+  /** The types of a composite's attributes. */
+  readonly attributes?: readonly ColumnType[];
   readonly domain?: {
     readonly base: ColumnType;
     readonly notNull: boolean;
@@ -109,7 +118,12 @@ export interface UserType {
 
 export interface Routine extends RoutineSpec {
   readonly schema: string;
+  /** The relations whose row type it takes or returns, and what a body in standard SQL reads. */
+  readonly uses: readonly Use[];
 }
+
+/** Each value as text. A column that is left out is not known. */
+export type Row = Readonly<Partial<Record<string, string | null>>>;
 
 export const named = <Item extends { readonly name: string }>(items: readonly Item[], name: string): Item | undefined =>
   items.find((item) => item.name === name);

@@ -6,8 +6,9 @@ import type { Catalog } from './catalog';
 import { createOwnedSequence, defineColumn, nextValueOf, updateColumn } from './columns';
 import { addConstraint, adoptIndex, copyIndex, inheritIndex, isInheritedAsIs } from './constraints';
 import { labelOf, named, type Column, type Relation } from './model';
-import { childrenOf, sequencesOwnedBy } from './relationships';
+import { childrenOf, routinesUsing, sequencesOwnedBy } from './relationships';
 import { resolveQuery, usesOf } from './scopes';
+import { shapeOfQuery } from './typing/queries';
 
 /** The bits of LIKE … INCLUDING. */
 const INCLUDING = { constraints: 1 << 2, defaults: 1 << 3, generated: 1 << 4, identity: 1 << 5, indexes: 1 << 6 };
@@ -97,11 +98,13 @@ export function createFromQuery(catalog: Catalog, change: Change<'create-from-qu
   const scope = resolveQuery(catalog, change.query);
   const isView = change.relationKind !== 'table';
   const uses = usesOf(scope);
+  const shape = shapeOfQuery(catalog, change.query);
   const fields = {
     kind: change.relationKind,
     persistence: change.persistence,
     isAssumed: uses.some((use) => catalog.relation(use.table)?.isAssumed),
-    columns: scope.outputs.map(({ name, type }, position) => ({
+    isUnseen: false,
+    columns: (shape.isOpen ? scope.outputs : shape.columns).map(({ name, type }, position) => ({
       name: change.columnNames[position] ?? name,
       type,
       notNull: false,
@@ -111,12 +114,11 @@ export function createFromQuery(catalog: Catalog, change: Change<'create-from-qu
     calls: isView ? functionsIn(change.query).map(({ name }) => name) : [],
   };
   const existing = existingRelation(catalog, change);
-  if (existing && change.relationKind === 'view') {
-    catalog.update(existing, () => fields);
-    return;
-  }
-  if (existing) dropRelation(catalog, existing);
-  catalog.create(change.table, fields);
+  const isReplaced = existing !== undefined && change.relationKind === 'view';
+  if (isReplaced) catalog.update(existing, () => fields);
+  else if (existing) dropRelation(catalog, existing);
+  const { id: owner } = isReplaced ? existing : catalog.create(change.table, fields);
+  for (const doubt of shape.isOpen ? (['made', 'gone'] as const) : []) catalog.doubt(doubt, { kind: 'column', owner });
 }
 
 export function attachPartition(catalog: Catalog, parent: Relation, partition: Relation, bound: PartitionBound): void {
@@ -153,6 +155,7 @@ export function moveRelation(catalog: Catalog, relation: Relation, to: Partial<Q
   for (const sequence of sequencesOwnedBy(catalog, relation)) moveRelation(catalog, sequence, { schema });
   catalog.update(relation, (current) => ({
     ...moved,
+    isUnseen: false,
     formerLabels: [...(current.formerLabels ?? []), labelOf(current)],
   }));
   // A default follows its sequence, whatever that is called.
@@ -167,6 +170,7 @@ export function dropRelation(catalog: Catalog, relation: Relation): void {
     ...sequencesOwnedBy(catalog, relation),
     ...(relation.partitionKey ? childrenOf(catalog, relation) : []),
   ];
+  for (const routine of routinesUsing(catalog, relation)) catalog.removeRoutine(routine);
   catalog.remove(relation);
   for (const part of parts) dropRelation(catalog, part);
 }

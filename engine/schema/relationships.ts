@@ -1,6 +1,6 @@
 // How relations lean on one another.
 import type { Catalog } from './catalog';
-import type { Column, Constraint, Relation, UserType } from './model';
+import type { Column, Constraint, Relation, Routine, Use, UserType } from './model';
 
 export interface ForeignKey {
   readonly table: Relation;
@@ -35,10 +35,31 @@ export const foreignKeysTo = (catalog: Catalog, target: Relation, column?: strin
 export const referencedBy = (catalog: Catalog, constraints: readonly Constraint[]): Relation[] =>
   constraints.flatMap((constraint) => catalog.relation(constraint.references?.table) ?? []);
 
+const isUsedIn = (uses: readonly Use[] | undefined, table: Relation, column?: string) =>
+  uses?.some((use) => use.table === table.id && (!column || use.columns.includes(column))) === true;
+
 export const viewsUsing = (catalog: Catalog, table: Relation, column?: string): Relation[] =>
+  catalog.referrers(table).filter((view) => isUsedIn(view.uses, table, column));
+
+/** The policies whose subqueries read the table. */
+export const policiesUsing = (
+  catalog: Catalog,
+  table: Relation,
+  column?: string,
+): { table: Relation; name: string }[] =>
   catalog
     .referrers(table)
-    .filter((view) => view.uses.some((use) => use.table === table.id && (!column || use.columns.includes(column))));
+    .flatMap((other) =>
+      other.attachments.filter(({ uses }) => isUsedIn(uses, table, column)).map(({ name }) => ({ table: other, name })),
+    );
+
+export const routinesUsing = (catalog: Catalog, table: Relation, column?: string): Routine[] =>
+  catalog.routines().filter(({ uses }) => isUsedIn(uses, table, column));
+
+export const routinesOfType = (catalog: Catalog, { id }: UserType): Routine[] =>
+  catalog
+    .routines()
+    .filter(({ parameters, returns }) => returns?.id === id || parameters.some(({ type }) => type?.id === id));
 
 export const sequencesOwnedBy = (catalog: Catalog, table: Relation, column?: string): Relation[] =>
   catalog.referrers(table).filter(({ owner }) => owner?.table === table.id && (!column || owner.column === column));

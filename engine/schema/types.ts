@@ -7,6 +7,7 @@ import { quoteName } from '../sql/identifiers';
 import builtins from '../sql/builtins.json';
 import type { Catalog } from './catalog';
 import type { UserType } from './model';
+import { builtInCast } from './typing/inventory';
 
 const BUILT_IN = new Set(builtins.types);
 const STRINGS = new Set(builtins.stringTypes);
@@ -36,7 +37,10 @@ const isSameBase = (a: ColumnType, b: ColumnType) => a.isArray === b.isArray && 
 export const isSameType = (a: ColumnType, b: ColumnType): boolean =>
   isSameBase(a, b) && a.modifiers.join() === b.modifiers.join();
 
-const isKnownType = (type: ColumnType): boolean => type.id !== undefined || BUILT_IN.has(type.name);
+export const isKnownType = (type: ColumnType): boolean => type.id !== undefined || BUILT_IN.has(type.name);
+
+export const isBinaryCoercible = (from: string, to: string): boolean =>
+  BINARY_CASTS.has(`${from}>${to}`) && builtInCast(from, to)?.head === 'implicit';
 
 export const isStringType = (type: ColumnType): boolean =>
   !type.isArray && type.id === undefined && STRINGS.has(type.name);

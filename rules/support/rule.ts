@@ -53,6 +53,8 @@ export interface RuleBase {
 export interface OperationRule<Kind extends ChangeKind = ChangeKind> extends RuleBase {
   /** The kinds of change it looks at. By default, all. */
   readonly on?: readonly Kind[];
+  /** What it reports beyond single operations. */
+  readonly checkFile?: FileRule['checkFile'];
   check(operation: Operation<Kind>, context: RuleContext): Report | readonly Report[] | undefined;
 }
 

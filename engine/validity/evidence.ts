@@ -1,0 +1,142 @@
+// Keeps the catalog's certainty in step with what runs: for sure, perhaps, or in a form that is known only in part.
+import type { Change } from '../changes/change';
+import type { Declaration } from '../changes/declarations';
+import type { Catalog } from '../schema/catalog';
+import type { ObjectKind, Subject } from '../schema/certainty';
+import { named, type Relation } from '../schema/model';
+import { builtInFunctions } from '../schema/typing/inventory';
+import { cascadeOf, touchesOf, type Touch } from './touches';
+
+/** Whether a name stands for one that is not known. */
+export type IsBlank = (name: string) => boolean;
+
+/** What else must be missing from history, if something of a kind is. */
+const ALSO_MISSING: Partial<Record<ObjectKind, readonly ObjectKind[]>> = {
+  relation: ['index', 'type', 'routine', 'operator', 'schema', 'extension', 'publication'],
+  type: ['routine', 'operator', 'extension'],
+  routine: ['type', 'operator', 'extension'],
+  column: ['constraint', 'index', 'key'],
+  constraint: ['index', 'key'],
+  index: ['key'],
+};
+
+const ownerOf = (catalog: Catalog, { kind, within }: Touch) =>
+  within && (kind === 'label' ? catalog.findType(within) : catalog.find(within))?.id;
+
+/** `before` is the schema that the change met. */
+export function noteCertain(catalog: Catalog, before: Catalog, change: Change): void {
+  if (change.kind === 'drop-column' || change.kind === 'drop-relation')
+    noteLosses(catalog, before, before.find(change.table));
+  for (const touch of touchesOf(before, change)) {
+    const { kind, name, fate, stays } = touch;
+    const subject = { kind, name, owner: ownerOf(before, touch) };
+    const matters = fate !== undefined || !catalog.certainty.isWhole || !catalog.hasHistory;
+    // Other overloads may remain.
+    if (
+      name === undefined ||
+      stays === true ||
+      !matters ||
+      (kind === 'routine' && catalog.findRoutines({ name }).length)
+    )
+      continue;
+    catalog.certainty = catalog.certainty.seeing(subject, fate);
+  }
+  if (!catalog.certainty.isWhole) noteDefinition(catalog, change);
+  noteSideEffects(catalog, change);
+}
+
+/** The constraints and indexes that a drop has taken along, on a table and on those that refer to it. */
+function noteLosses(catalog: Catalog, before: Catalog, dropped: Relation | undefined): void {
+  for (const table of dropped ? [dropped, ...before.referrers(dropped)] : []) {
+    const { constraints = [], indexes = [] } = catalog.relation(table.id) ?? {};
+    const lost = [
+      ...table.constraints
+        .filter(({ name }) => !named(constraints, name))
+        .map(({ name }): Subject => ({ kind: 'constraint', name, owner: table.id })),
+      ...table.indexes
+        .filter(({ name }) => !named(indexes, name))
+        .map(({ name }): Subject => ({ kind: 'index', name })),
+    ];
+    for (const subject of lost)
+      if (catalog.certainty.isSure('made', subject))
+        catalog.certainty = catalog.certainty.seeing(subject, 'dropped along');
+  }
+}
+
+/** What is made anew is as the catalog has it, although others of its name may exist unseen. */
+function noteDefinition(catalog: Catalog, change: Change): void {
+  const trust = (subject: Subject) => (catalog.certainty = catalog.certainty.trusting(subject));
+  if (change.kind === 'create-routine' && catalog.findRoutines(change.routine.name).length === 1)
+    trust({ kind: 'routine', name: change.routine.name.name });
+  if (change.kind === 'create-index')
+    trust({ kind: 'index', name: change.name, owner: catalog.find(change.table)?.id });
+  if (change.kind === 'create-from-query')
+    trust({ kind: 'view', name: change.table.name, owner: catalog.find(change.table)?.id });
+}
+
+/** For a change that may not have run, or not under the names that the catalog has for it. */
+export function noteUncertain(
+  catalog: Catalog,
+  change: Change,
+  wasApplied: boolean,
+  isBlank: IsBlank = () => false,
+): void {
+  for (const touch of touchesOf(catalog, change)) {
+    const { kind, way, within } = touch;
+    const name = touch.name === undefined || isBlank(touch.name) ? undefined : touch.name;
+    const isElsewhere = within === undefined || isBlank(within.name) || isBlank(within.schema ?? '');
+    const owner = isElsewhere ? undefined : ownerOf(catalog, touch);
+    if (!isElsewhere && owner === undefined) continue;
+    catalog.doubt(way, { kind, name, owner });
+    if (wasApplied)
+      catalog.doubt(way === 'made' ? 'gone' : 'made', { kind, name, owner: kind === 'index' ? undefined : owner });
+  }
+  noteSideEffects(catalog, change);
+}
+
+export function noteUncertainDeclaration(
+  catalog: Catalog,
+  declaration: Declaration,
+  isBlank: IsBlank = () => false,
+): void {
+  const kinds: Partial<Record<Declaration['kind'], ObjectKind>> = {
+    'create-schema': 'schema',
+    'create-extension': 'extension',
+    'drop-extension': 'extension',
+    publication: 'publication',
+  };
+  const kind = declaration.kind === 'unfollowed' ? declaration.object : kinds[declaration.kind];
+  if (!kind && declaration.kind !== 'unfollowed') return;
+  const name = 'name' in declaration && !isBlank(declaration.name ?? '') ? declaration.name : undefined;
+  for (const doubt of ['made', 'gone'] as const) catalog.doubt(doubt, { kind, name });
+}
+
+function noteSideEffects(catalog: Catalog, change: Change): void {
+  for (const kind of cascadeOf(change)) catalog.doubt('gone', { kind });
+  // Procedures of extensions, and functions in other languages, do as they like.
+  const isOpaque =
+    change.kind === 'query' &&
+    change.calls.some(({ name }) => {
+      const own = catalog.findRoutines(name);
+      if (own.length)
+        return own.some(
+          ({ language, volatility }) => volatility === 'volatile' && language !== 'sql' && language !== 'plpgsql',
+        );
+      return (
+        name.name.startsWith('dblink') ||
+        (!builtInFunctions(name.name).length && !catalog.certainty.isSure('made', { kind: 'routine', name: name.name }))
+      );
+    });
+  if (!isOpaque) return;
+  catalog.seeds = catalog.seeds.clear();
+  for (const kind of ['relation', 'column', 'index', 'key', 'constraint', 'attachment'] as const)
+    catalog.doubt('made', { kind });
+}
+
+/** A migration that has run and needed something which no earlier one made shows that history is incomplete. */
+export function noteGaps(catalog: Catalog, gaps: readonly Subject[]): void {
+  for (const { kind, name } of gaps) {
+    if (kind === 'schema' || kind === 'publication') catalog.doubt('made', { kind, name });
+    else for (const other of [kind, ...((kind && ALSO_MISSING[kind]) ?? [])]) catalog.doubt('made', { kind: other });
+  }
+}

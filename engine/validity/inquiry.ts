@@ -1,0 +1,169 @@
+// Collects the rejections of one statement, and decides what history is sure enough to report.
+import type { Catalog } from '../schema/catalog';
+import type { Doubt, ObjectKind, Subject } from '../schema/certainty';
+import type { Relation } from '../schema/model';
+import { quoteLiteral, quoteName } from '../sql/identifiers';
+import { Tokens } from '../sql/tokens';
+import { lineEnd, shift, slice, type Span } from '../span';
+import type { Circumstances, Place, Rejection, RejectionKind } from './rejection';
+import { nearest } from './spelling';
+
+export interface Absence {
+  /** Each must be sure. With several, the name was looked for in each. */
+  readonly subjects: readonly Subject[];
+  readonly name: string;
+  /** The names under which `external` may list it. */
+  readonly aliases?: readonly string[];
+  /** The first sentence. */
+  readonly message: string;
+  readonly candidates?: () => Iterable<string>;
+  /** SQL that is likelier than any candidate. */
+  readonly choices?: readonly string[];
+  readonly spell?: (name: string) => string;
+  readonly hint?: string;
+  /** It is sure whatever history lacks. */
+  readonly isPlain?: boolean;
+  readonly at?: number;
+  /** Nothing else in the statement can be judged without it. */
+  readonly isFatal?: boolean;
+}
+
+/** The kinds that can be absent only because history starts late. */
+const TOP_LEVEL: readonly (ObjectKind | undefined)[] = [
+  'relation',
+  'index',
+  'type',
+  'routine',
+  'operator',
+  'schema',
+  'extension',
+  'publication',
+];
+
+export const code = (name: string): string => `\`${name}\``;
+
+export class Inquiry {
+  readonly rejections: Rejection[] = [];
+  /** What the statement needs and history lacks. If the statement has run, history is incomplete there. */
+  readonly gaps: Subject[] = [];
+  /** The clause that is being judged. */
+  clause: Span;
+  private ownTokens?: Tokens;
+
+  constructor(
+    readonly place: Place,
+    readonly circumstances: Circumstances,
+    /** Whether a later statement of the migration creates the relation. */
+    readonly isMadeLater: (name: string) => boolean,
+  ) {
+    this.clause = this.whole;
+  }
+
+  get whole(): Span {
+    return { start: 0, end: this.place.parsed.text.length };
+  }
+
+  get tokens(): Tokens {
+    return (this.ownTokens ??= new Tokens(this.place.parsed.text));
+  }
+
+  /** For SQL that stands inside a string of this statement. */
+  within(span: Span): Inquiry {
+    const parsed = { text: slice(this.place.parsed.text, span), changes: [] };
+    return new Inquiry({ ...this.place, parsed }, this.circumstances, this.isMadeLater);
+  }
+
+  takeOver({ rejections, gaps }: Inquiry, offset: number): void {
+    this.gaps.push(...gaps);
+    this.rejections.push(...rejections.map((own) => ({ ...own, span: shift(own.span, offset), covers: this.clause })));
+  }
+
+  /** Where a name or a string is written: from an offset on, else in the clause, else anywhere. */
+  spanOf(name: string, from = this.clause.start): Span | undefined {
+    const { tokens } = this;
+    const isMeant = (token: Span, index: number) =>
+      tokens.identifier(index) === name || slice(tokens.text, token) === quoteLiteral(name);
+    const search = (start: number) => tokens.list.find((token, index) => token.start >= start && isMeant(token, index));
+    const found = search(from) ?? search(this.clause.start) ?? search(0);
+    return found && { start: found.start, end: found.end };
+  }
+
+  /** `where` is an offset, a name or a span. By default, the first line of the clause. */
+  reject(kind: RejectionKind, message: string, where?: number | string | Span, more?: Partial<Rejection>): void {
+    const { clause, tokens } = this;
+    const index = typeof where === 'number' && where >= 0 ? tokens.indexAt(where) : undefined;
+    const stated = typeof where === 'string' ? this.spanOf(where) : typeof where === 'object' ? where : undefined;
+    const firstLine = { start: clause.start, end: Math.min(clause.end, lineEnd(tokens.text, clause.start)) };
+    const span = index === undefined ? (stated ?? firstLine) : tokens.span(index, index + 1);
+    if (!this.rejections.some((other) => other.span.start === span.start))
+      this.rejections.push({ kind, message, span, covers: clause, ...more });
+  }
+
+  isSure(catalog: Catalog, doubt: Doubt, subject: Subject): boolean {
+    const { certainty, hasHistory } = catalog;
+    const isPartlyKnown = catalog.relation(subject.owner)?.isAssumed ?? catalog.type(subject.owner)?.isAssumed;
+    const isOpen = doubt === 'made' && (TOP_LEVEL.includes(subject.kind) ? !hasHistory : isPartlyKnown === true);
+    return (!isOpen || certainty.hasSeen(subject)) && certainty.isSure(doubt, subject);
+  }
+
+  /** Whether the catalog has all of a table's parts of these kinds, as they are. */
+  knowsAll(catalog: Catalog, table: Relation, ...kinds: ObjectKind[]): boolean {
+    const isKnown = (kind: ObjectKind) =>
+      (['made', 'gone'] as const).every((doubt) => this.isSure(catalog, doubt, { kind, owner: table.id }));
+    return kinds.every(isKnown) && !this.circumstances.isExternal(`${table.name}.*`);
+  }
+
+  /** Whether a part that the catalog has is there as it says. */
+  trusts(catalog: Catalog, kind: ObjectKind, name: string, owner?: { readonly id: number }): boolean {
+    return catalog.certainty.isSure('gone', { kind, name, owner: owner?.id });
+  }
+
+  missing(catalog: Catalog, absence: Absence): void {
+    const { subjects, name, aliases = [], isPlain, at } = absence;
+    if ([name, ...aliases].some((alias) => this.circumstances.isExternal(alias))) return;
+    const isUndoubted = subjects.every((subject) => catalog.certainty.isSure('made', subject));
+    const isSure = subjects.every((subject) => this.isSure(catalog, 'made', subject));
+    if (isSure || (isUndoubted && subjects.every(({ kind }) => TOP_LEVEL.includes(kind)))) this.gaps.push(...subjects);
+    if (!isSure && !isPlain) return;
+
+    const { spell = quoteName, candidates = () => [] } = absence;
+    const fate = subjects.map((subject) => catalog.certainty.fateOf(subject)).find(Boolean);
+    const renamed = typeof fate === 'object' && [...candidates()].includes(fate.renamedTo) ? fate.renamedTo : undefined;
+    const near =
+      renamed === undefined ? nearest(name, fate ? [] : candidates()).filter((other) => other !== name) : [renamed];
+    const choices = absence.choices?.length ? absence.choices : near.map(spell);
+    const span = this.spanOf(name, at);
+    const written = span && slice(this.tokens.text, span);
+    const advice = [
+      fate === 'dropped' && 'It was dropped.',
+      fate === 'dropped along' && 'It went when something that it depended on was dropped.',
+      typeof fate === 'object' && `It was renamed to ${code(fate.renamedTo)}.`,
+      written &&
+        /^\w/.test(written) &&
+        written !== name &&
+        near.includes(written) &&
+        'Without quotes, a name is read in lower case.',
+      absence.hint,
+      choices.length > 0 && !fate && `Did you mean ${choices.map(code).join(' or ')}?`,
+    ].filter(Boolean);
+    const message = [
+      absence.message,
+      ...(advice.length ? advice : ['If it is made outside migrations, list it in `external`.']),
+    ].join(' ');
+    this.reject('missing', message, span ?? at, {
+      respelling: written !== undefined && choices.length ? { written, choices } : undefined,
+      covers: absence.isFatal ? this.whole : this.clause,
+    });
+  }
+
+  duplicate(
+    catalog: Catalog,
+    subject: Subject & { name: string },
+    message: string,
+    condition: string,
+    at?: number,
+  ): void {
+    if (catalog.certainty.isSure('gone', subject) && !this.circumstances.isExternal(subject.name))
+      this.reject('duplicate', message, this.spanOf(subject.name, at), { condition });
+  }
+}

@@ -1,0 +1,196 @@
+// Partition keys and bounds, and what a table needs to become a partition.
+import type { Node } from '@pgsql/types';
+import type { ColumnType, PartitionBound } from '../changes/change';
+import type { Catalog } from '../schema/catalog';
+import { labelOf, named, type Relation } from '../schema/model';
+import { existingRelation } from '../schema/relations';
+import { childrenOf } from '../schema/relationships';
+import { isSameType, typeToSql } from '../schema/types';
+import { as, columnOf, isNullLiteral, literalOf } from '../sql/ast';
+import { typerFor } from './binding';
+import { code, type Inquiry } from './inquiry';
+import { columnLabel, requireColumn, seenColumn, seenRelation } from './lookups';
+import type { Checks } from './rejection';
+
+const STRATEGIES: Partial<Record<string, string>> = { r: 'range', l: 'list', h: 'hash' };
+const FORMS = { range: 'FROM (…) TO (…)', list: 'IN (…)', hash: 'WITH (MODULUS …, REMAINDER …)' };
+
+/** A value as a number that sorts as it does. NaN if it has none. */
+function rankOf(text: string | undefined, type: ColumnType | undefined): number {
+  if (text === undefined || !type) return NaN;
+  if (/^(?:int[248]|numeric)$/.test(type.name))
+    return Number.isSafeInteger(Math.trunc(Number(text))) ? Number(text) : NaN;
+  const [, day, time = '00:00'] =
+    /^(\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d(?::\d\d(?:\.\d{1,3})?)?))?(?:Z|\+00(?::00)?)?$/.exec(text) ?? [];
+  if (!day || !/^(?:date|timestamp(?:tz)?)$/.test(type.name)) return NaN;
+  // A time without a zone is taken to be in UTC, as on nearly all servers.
+  return Date.parse(`${day}T${type.name === 'date' ? '00:00' : time}Z`);
+}
+
+function rankOfBound(node: Node | undefined, type: ColumnType | undefined): number {
+  const keyword = columnOf(node);
+  if (keyword === undefined) return rankOf(literalOf(node), type);
+  return keyword === 'minvalue' ? -Infinity : Infinity;
+}
+
+const rangeOf = ({ node }: PartitionBound, type: ColumnType | undefined) =>
+  [node.lowerdatums, node.upperdatums].map((values) => (values?.length === 1 ? rankOfBound(values[0], type) : NaN)) as [
+    number,
+    number,
+  ];
+
+const listOf = ({ node }: PartitionBound) =>
+  (node.listdatums ?? []).map((value) => (isNullLiteral(value) ? null : literalOf(value)));
+
+function overlaps(one: PartitionBound, other: PartitionBound, type: ColumnType | undefined): boolean {
+  const [own, theirs] = [one.node, other.node];
+  if (own.is_default ?? theirs.is_default) return own.is_default === theirs.is_default;
+  if (own.modulus && theirs.modulus) {
+    const smaller = Math.min(own.modulus, theirs.modulus);
+    return (own.remainder ?? 0) % smaller === (theirs.remainder ?? 0) % smaller;
+  }
+  const [[from, to], [otherFrom, otherTo]] = [rangeOf(one, type), rangeOf(other, type)];
+  return (
+    (from < otherTo && otherFrom < to) ||
+    listOf(one).some((value) => value !== undefined && listOf(other).includes(value))
+  );
+}
+
+const keyTypeOf = (parent: Relation) => seenColumn(parent, parent.partitionKey?.keys[0] ?? '')?.type;
+
+/** Whether some partition may take a row with this key. */
+export function mayHavePartitionFor(catalog: Catalog, parent: Relation, value: string): boolean {
+  const type = keyTypeOf(parent);
+  const rank = rankOf(value, type);
+  return childrenOf(catalog, parent).some(({ bound }) => {
+    if (!bound || bound.node.is_default === true || bound.node.modulus !== undefined) return true;
+    if (bound.node.listdatums)
+      return (
+        !/^(?:text|varchar|int[248])$/.test(type?.name ?? '') ||
+        listOf(bound).some((own) => own === undefined || own === value)
+      );
+    const [from, to] = rangeOf(bound, type);
+    return !(rank < from || rank >= to);
+  });
+}
+
+function checkBound(inquiry: Inquiry, catalog: Catalog, parent: Relation, bound: PartitionBound): void {
+  const { node } = bound;
+  const { partitionKey: key } = parent;
+  const label = code(labelOf(parent));
+  const reject = (message: string) => inquiry.reject('partition', message, node.location, { covers: inquiry.whole });
+  if (parent.isAssumed || !inquiry.trusts(catalog, 'relation', parent.name, parent)) return;
+  if (!key) return reject(`${label} is not partitioned.`);
+  const strategy = node.is_default ? undefined : STRATEGIES[node.strategy ?? ''];
+  if (key.strategy === 'hash' && node.is_default)
+    return reject('A table that is partitioned by hash has no default partition.');
+  if (key.strategy && strategy && strategy !== key.strategy)
+    return reject(`${label} is partitioned by ${key.strategy}, so the bound must be ${FORMS[key.strategy]}.`);
+  if (node.modulus !== undefined && (node.remainder ?? 0) >= node.modulus)
+    return reject('The remainder must be less than the modulus.');
+  if (
+    key.strategy &&
+    [node.lowerdatums, node.upperdatums].some((values) => values && values.length !== key.keys.length)
+  )
+    return reject(`Each end needs one value for each of the ${key.keys.length} columns of the partition key.`);
+
+  const type = keyTypeOf(parent);
+  for (const value of key.keys.length === 1
+    ? [node.listdatums, node.lowerdatums, node.upperdatums].flatMap((values) => values ?? [])
+    : []) {
+    const typer = as(value, 'ColumnRef') ? undefined : typerFor(inquiry, catalog, value, { noun: 'a bound' });
+    typer?.coercion.assign(typer.of(value), type, 'The partition key');
+  }
+  const [from, to] = rangeOf(bound, type);
+  if (from >= to) return reject('This range is empty: its lower bound is not below its upper one.');
+  const rival = childrenOf(catalog, parent).find((child) => child.bound && overlaps(bound, child.bound, type));
+  if (rival && inquiry.trusts(catalog, 'relation', rival.name, rival) && !inquiry.rejections.length)
+    reject(
+      node.is_default
+        ? `${label} already has a default partition, ${code(labelOf(rival))}.`
+        : `This overlaps the partition ${code(labelOf(rival))}.${node.upperdatums ? ' A range takes its lower bound and not its upper one.' : ''}`,
+    );
+}
+
+/** What keeps a table from being a child of another. */
+function misfit(catalog: Catalog, parent: Relation, child: Relation, isPartition: boolean): string | undefined {
+  for (const { name, type, notNull } of parent.columns) {
+    const own = named(child.columns, name);
+    if (!own) return `${code(labelOf(child))} lacks the column ${code(name)} of ${code(labelOf(parent))}`;
+    if (
+      type &&
+      own.type &&
+      !isSameType(type, own.type) &&
+      type.modifiers.length === own.type.modifiers.length &&
+      type.name !== 'numeric'
+    )
+      return `${columnLabel(child, name)} is ${code(typeToSql(catalog, own.type))}, and must be ${code(typeToSql(catalog, type))} as in the parent`;
+    if (notNull && !own.notNull) return `${columnLabel(child, name)} must be NOT NULL as in the parent`;
+  }
+  const extra = isPartition ? child.columns.find(({ name }) => !named(parent.columns, name)) : undefined;
+  if (extra)
+    return `${code(labelOf(parent))} lacks the column ${code(extra.name)}, and a partition can have none of its own`;
+  const check = parent.constraints.find(
+    ({ kind, name, definition }) =>
+      kind === 'check' && !named(child.constraints, name) && !/no\s+inherit$/i.test(definition),
+  );
+  return check && `${code(labelOf(child))} lacks the parent's check ${code(check.name)}. Add it under that name`;
+}
+
+function checkFit(
+  inquiry: Inquiry,
+  catalog: Catalog,
+  parent: Relation | undefined,
+  child: Relation | undefined,
+  isPartition: boolean,
+): void {
+  if (!parent || !child || ![parent, child].every((table) => inquiry.knowsAll(catalog, table, 'column', 'constraint')))
+    return;
+  const reason = misfit(catalog, parent, child, isPartition);
+  if (reason) inquiry.reject('partition', `${reason}.`, child.name);
+}
+
+export const PARTITION_CHECKS: Checks = {
+  'create-table'(inquiry, { change, before, after }) {
+    const parent = change.parents[0] && seenRelation(before, change.parents[0]);
+    if (parent && change.bound) checkBound(inquiry, before, parent, change.bound);
+    const table = existingRelation(after, change);
+    if (!table || !change.partitionKey) return;
+    const { keys, columns, strategy } = change.partitionKey;
+    const at = inquiry.tokens.span(inquiry.tokens.find(['by'])).start;
+    for (const name of columns) requireColumn(inquiry, after, table, name, at);
+    if (strategy === 'list' && keys.length > 1)
+      inquiry.reject('partition', 'Partitioning by list takes one column.', at);
+    for (const { index, span } of change.constraints) {
+      const lacking = index?.isUnique ? keys.find((key) => key !== undefined && !index.keys.includes(key)) : undefined;
+      if (lacking !== undefined && seenColumn(table, lacking))
+        inquiry.reject(
+          'partition',
+          `A unique key of a partitioned table must include the partition key. Add ${code(lacking)} to it.`,
+          span,
+        );
+    }
+  },
+  'attach-partition'(inquiry, { change, before }) {
+    const [parent, child] = [seenRelation(before, change.table), seenRelation(before, change.partition)];
+    if (child?.bound && inquiry.trusts(before, 'relation', child.name, child))
+      inquiry.reject('partition', `${code(labelOf(child))} is a partition already.`, child.name);
+    else if (parent) checkBound(inquiry, before, parent, change.bound);
+    checkFit(inquiry, before, parent, child, true);
+  },
+  'detach-partition'(inquiry, { change, before }) {
+    const [parent, child] = [seenRelation(before, change.table), seenRelation(before, change.partition)];
+    if (
+      parent &&
+      child &&
+      !child.isAssumed &&
+      !child.parents.includes(parent.id) &&
+      inquiry.trusts(before, 'relation', child.name, child)
+    )
+      inquiry.reject('partition', `${code(labelOf(child))} is no partition of ${code(labelOf(parent))}.`, child.name);
+  },
+  inherit(inquiry, { change, before }) {
+    if (change.isAdded)
+      checkFit(inquiry, before, seenRelation(before, change.parent), seenRelation(before, change.table), false);
+  },
+};

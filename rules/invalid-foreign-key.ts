@@ -1,0 +1,3 @@
+import { rejectionRule } from './support/rejections';
+
+export const invalidForeignKey = rejectionRule('invalid-foreign-key', 'foreign-key');

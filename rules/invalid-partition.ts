@@ -1,0 +1,3 @@
+import { rejectionRule } from './support/rejections';
+
+export const invalidPartition = rejectionRule('invalid-partition', 'partition');

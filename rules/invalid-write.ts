@@ -1,0 +1,3 @@
+import { rejectionRule } from './support/rejections';
+
+export const invalidWrite = rejectionRule('invalid-write', 'write');

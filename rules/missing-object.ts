@@ -1,0 +1,3 @@
+import { rejectionRule } from './support/rejections';
+
+export const missingObject = rejectionRule('missing-object', 'missing');

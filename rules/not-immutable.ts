@@ -1,0 +1,3 @@
+import { rejectionRule } from './support/rejections';
+
+export const notImmutable = rejectionRule('not-immutable', 'mutable');

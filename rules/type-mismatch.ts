@@ -1,0 +1,3 @@
+import { rejectionRule } from './support/rejections';
+
+export const typeMismatch = rejectionRule('type-mismatch', 'mismatch');
