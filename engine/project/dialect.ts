@@ -70,6 +70,20 @@ function writtenDialect(folder: Folder, migrations: readonly Migration[]): strin
   return verdicts[0] ?? (foreign.length > 1 && foreign.length * 2 >= sample.length ? foreign[0] : undefined);
 }
 
+const TAG = /\.(postgres(?:ql)?|cockroach(?:db)?|mysql|mariadb|sqlite3?)(?=\.|$)/;
+
+const stemOf = ({ path: file }: Migration) => path.basename(file).replace(/\..*/, '');
+
+/**
+ * In a folder whose files name their database, as `x.mysql.up.sql` does, picks out those that PostgreSQL does not run:
+ * the others' files, and a general one that has a twin for PostgreSQL.
+ */
+export function forOtherDatabases(migrations: readonly Migration[]): (migration: Migration) => boolean {
+  const tagOf = ({ path: file }: Migration) => TAG.exec(path.basename(file))?.[1];
+  const own = new Set(migrations.filter((migration) => tagOf(migration)?.startsWith('postgres')).map(stemOf));
+  return (migration) => own.size > 0 && !(tagOf(migration)?.startsWith('postgres') ?? !own.has(stemOf(migration)));
+}
+
 export function detectForeignDialect(folder: Folder, migrations: readonly Migration[]): string | undefined {
   const declared = declaredDialect(
     folder,
@@ -79,6 +93,7 @@ export function detectForeignDialect(folder: Folder, migrations: readonly Migrat
   return (
     declared ??
     folder.path.split(path.sep).slice(-2).map(dialectCalled).find(Boolean) ??
+    (/sqlite[\\/]migrations?[\\/]\w+$/.test(folder.path) ? 'SQLite' : undefined) ??
     writtenDialect(folder, migrations)
   );
 }

@@ -4,6 +4,7 @@ import type { Script, Simulation } from '../locks/operation';
 import type { OpenTransaction } from '../locks/session';
 import { simulate, type Target } from '../locks/simulate';
 import { Folder, type Migration, type Source, type Direction } from '../files/folder';
+import { naturally } from '../runners/naming';
 import type { RunnerId } from '../runners/runner';
 import { Catalog } from '../schema/catalog';
 import type { FileSystem } from '../files/file-system';
@@ -103,9 +104,10 @@ export class History extends MigrationList {
   /** A migration that the runner does not list is taken for the newest. */
   analyse(migration: Migration, direction: Direction = 'up'): Analysis {
     const position = this.positionOf(migration.path);
-    const state = this.stateBefore(
-      position === undefined ? this.migrations.length : position + (direction === 'up' ? 0 : 1),
-    );
+    const state =
+      position === undefined
+        ? this.stateForUnlisted(migration)
+        : this.stateBefore(position + (direction === 'up' ? 0 : 1));
     const source = this.source(migration, direction);
     const simulation = simulate(
       this.runner.read(source, state.catalog),
@@ -121,10 +123,16 @@ export class History extends MigrationList {
     return { history: this, source, before: state.catalog, simulation, gaps: state.gaps };
   }
 
+  /** One whose name sorts among the listed ones was written for an older schema than it is checked against. */
+  private stateForUnlisted({ name }: Migration): State {
+    const state = this.stateBefore(this.migrations.length);
+    const isStale = /^V?\d/.test(name) && naturally(name, this.migrations.at(-1)?.name ?? '') < 0;
+    return isStale ? { ...state, catalog: doubtingNames(state.catalog.snapshot()) } : state;
+  }
+
   /** Migrations in another language may run just before the one at this position, and make or drop anything. */
   private allowForUnread(catalog: Catalog, position: number): Catalog {
-    if (this.followsUnread(position)) for (const doubt of ['made', 'gone'] as const) catalog.doubt(doubt, {});
-    return catalog;
+    return this.followsUnread(position) ? doubtingNames(catalog) : catalog;
   }
 
   private run(script: Script, state: State): Pick<State, 'catalog' | 'open'> {
@@ -149,6 +157,11 @@ export class History extends MigrationList {
     const statements = readStatements(wholeFile(text), { start: 0, end: text.length }, (piece) => piece.start);
     return { ...empty, ...this.run({ statements, transaction: 'none', problems: [] }, empty) };
   }
+}
+
+function doubtingNames(catalog: Catalog): Catalog {
+  for (const doubt of ['made', 'gone'] as const) catalog.doubt(doubt, {});
+  return catalog;
 }
 
 function withGap(state: State, reason: string): State {

@@ -4,7 +4,7 @@ import { detectRunner, runnerNamed } from '../runners';
 import { byLeadingNumber } from '../runners/naming';
 import { goMigrations } from '../runners/sql/unread';
 import type { Runner } from '../runners/runner';
-import { detectForeignDialect } from './dialect';
+import { detectForeignDialect, forOtherDatabases } from './dialect';
 import { isStray } from './locate';
 import type { Settings } from './settings';
 import { DEFAULT_VERSION, detectVersion } from './version';
@@ -18,6 +18,7 @@ export class MigrationList {
   readonly versionFile?: string;
   /** Set if the runner's own list is unreadable, and the files are taken in name order instead. */
   readonly listingProblem?: string;
+  private readonly isForOther: (migration: Migration) => boolean;
   private dialect?: { readonly name?: string };
   private unread?: readonly string[];
   private readonly positions = new Map<string, number>();
@@ -38,8 +39,10 @@ export class MigrationList {
       this.listingProblem = error.message;
       migrations = runnerNamed('generic').list(folder);
     }
+    this.isForOther = forOtherDatabases(migrations);
     this.migrations = migrations.filter(
-      (migration) => migration.path !== settings.schemaDump && !isStray(migration, migrations),
+      (migration) =>
+        migration.path !== settings.schemaDump && !isStray(migration, migrations) && !this.isForOther(migration),
     );
     this.migrations.forEach(({ path, downPath }, position) => {
       this.positions.set(path, position);
@@ -59,7 +62,8 @@ export class MigrationList {
       .filter(
         ({ name, path }) =>
           isSqlFile(path) && /^V?\d/.test(name) && !this.positions.has(path) && path !== this.settings.schemaDump,
-      );
+      )
+      .filter((migration) => !this.isForOther(migration));
   }
 
   /** Whether the runner has a migration that Lockstep does not read between this position and the one before. */

@@ -89,6 +89,7 @@ export function renameColumn(catalog: Catalog, table: Relation, from: string, to
     columns: columns.map(({ generated, ...column }) => ({
       ...column,
       name: rename(column.name),
+      isUnseen: column.isUnseen && column.name !== from,
       generated: generated && { ...generated, expression: renameExpression(generated.expression) },
     })),
     constraints: constraints.map((constraint) =>

@@ -5,6 +5,8 @@ import type { Catalog } from '../schema/catalog';
 import type { ObjectKind, Subject } from '../schema/certainty';
 import { named, type Relation } from '../schema/model';
 import { builtInFunctions } from '../schema/typing/inventory';
+import type { QualifiedName } from '../sql/identifiers';
+import { isPlatformSchema } from './outside';
 import { cascadeOf, touchesOf, type Touch } from './touches';
 
 /** Whether a name stands for one that is not known. */
@@ -129,8 +131,16 @@ function noteSideEffects(catalog: Catalog, change: Change): void {
     });
   if (!isOpaque) return;
   catalog.seeds = catalog.seeds.clear();
-  for (const kind of ['relation', 'column', 'index', 'key', 'constraint', 'attachment'] as const)
-    catalog.doubt('made', { kind });
+  for (const kind of ['relation', ...PARTS] as const) catalog.doubt('made', { kind });
+}
+
+const PARTS: readonly ObjectKind[] = ['column', 'constraint', 'key', 'index', 'attachment'];
+
+/** A table that history lacks may be its namesake in another schema, where the runner sets the search path. */
+export function noteNamesakes(catalog: Catalog, table: QualifiedName): void {
+  if (!catalog.find(table)?.isUnseen || isPlatformSchema(table.schema ?? '')) return;
+  for (const { id: owner } of catalog.relations().filter(({ name, isUnseen }) => name === table.name && !isUnseen))
+    for (const kind of PARTS) for (const doubt of ['made', 'gone'] as const) catalog.doubt(doubt, { kind, owner });
 }
 
 /** A migration that has run and needed something which no earlier one made shows that history is incomplete. */

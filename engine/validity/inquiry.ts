@@ -5,6 +5,7 @@ import type { Relation } from '../schema/model';
 import { quoteLiteral, quoteName } from '../sql/identifiers';
 import { Tokens } from '../sql/tokens';
 import { lineEnd, shift, slice, type Span } from '../span';
+import type { Neighbours } from './neighbours';
 import type { Circumstances, Place, Rejection, RejectionKind } from './rejection';
 import { nearest } from './spelling';
 
@@ -53,8 +54,7 @@ export class Inquiry {
   constructor(
     readonly place: Place,
     readonly circumstances: Circumstances,
-    /** Whether a later statement of the migration creates the relation. */
-    readonly isMadeLater: (name: string) => boolean,
+    readonly neighbours: Neighbours,
   ) {
     this.clause = this.whole;
   }
@@ -70,7 +70,7 @@ export class Inquiry {
   /** For SQL that stands inside a string of this statement. */
   within(span: Span): Inquiry {
     const parsed = { text: slice(this.place.parsed.text, span), changes: [] };
-    return new Inquiry({ ...this.place, parsed }, this.circumstances, this.isMadeLater);
+    return new Inquiry({ ...this.place, parsed }, this.circumstances, this.neighbours);
   }
 
   takeOver({ rejections, gaps }: Inquiry, offset: number): void {

@@ -108,7 +108,7 @@ export function requireRelation(
   const found = seenRelation(catalog, wanted);
   if (found ?? (isPlatformRelation(wanted.name) || catalog.findIndex(wanted))) return found;
   const all = () => catalog.relations().filter(({ isUnseen }) => !isUnseen);
-  const later = inquiry.isMadeLater(wanted.name) && {
+  const later = inquiry.neighbours.createLater(wanted.name) && {
     hint: 'It is created only further down.',
     candidates: () => [],
     isPlain: true,

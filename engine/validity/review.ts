@@ -12,10 +12,18 @@ import { ATTACHMENT_CHECKS } from './attachments';
 import { COLUMN_CHECKS } from './columns';
 import { checkDeclaration, checkMentions, DECLARED_CHECKS } from './declared';
 import { DEPENDENT_CHECKS } from './dependents';
-import { noteCertain, noteGaps, noteUncertain, noteUncertainDeclaration, type IsBlank } from './evidence';
+import {
+  noteCertain,
+  noteGaps,
+  noteNamesakes,
+  noteUncertain,
+  noteUncertainDeclaration,
+  type IsBlank,
+} from './evidence';
 import { Inquiry } from './inquiry';
 import { KEY_CHECKS } from './keys';
 import { checkNamesOn, NAME_CHECKS, subjectOf } from './names';
+import { Neighbours } from './neighbours';
 import { PARTITION_CHECKS } from './partitions';
 import { PendingTriggers } from './pending-triggers';
 import type { Check, Checks, Circumstances, Place, Rejection, Step } from './rejection';
@@ -116,6 +124,7 @@ export class Review {
     for (const { change, before, isSkipped } of steps) {
       if (isSure) noteCertain(catalog, before, change);
       else if (!isSkipped) noteUncertain(catalog, change, true, isBlank);
+      if ('table' in change && change.table) noteNamesakes(catalog, change.table);
       if (!isSkipped) followSeeds(catalog, change, isSure);
     }
     for (const declaration of declarations) {
@@ -181,29 +190,6 @@ export class Review {
   }
 
   private inquire(place: Place): Inquiry {
-    return new Inquiry(place, this.circumstances, (name) => this.isMadeLater(place, name));
-  }
-
-  /** Created further down, as only something that does not exist yet can be. */
-  private isMadeLater({ parsed }: Place, name: string): boolean {
-    const position = this.statements.findIndex((statement) => statement.parsed === parsed);
-    const next = (position < 0 ? [] : this.statements.slice(position))
-      .flatMap((statement): readonly (Change | undefined)[] =>
-        statement.parsed.body ? [undefined] : statement.parsed.changes,
-      )
-      .find(
-        (change) =>
-          !change ||
-          (['create-table', 'drop-relation', 'rename-relation'].includes(change.kind) &&
-            'table' in change &&
-            change.table?.name === name),
-      );
-    return (
-      next?.kind === 'create-table' &&
-      !next.ifNotExists &&
-      next.table.schema === undefined &&
-      next.persistence !== 't' &&
-      !parsed.changes.includes(next)
-    );
+    return new Inquiry(place, this.circumstances, new Neighbours(this.statements, place.parsed));
   }
 }

@@ -3,6 +3,7 @@ import type { InsertStmt, Node } from '@pgsql/types';
 import type { Change } from '../changes/change';
 import type { Catalog } from '../schema/catalog';
 import type { Relation, Row } from '../schema/model';
+import { referencedBy } from '../schema/relationships';
 import { domainsOf } from '../schema/types';
 import { as, columnOf, descendants, each, relationName, strings, withoutCasts } from '../sql/ast';
 import { constantOf } from './evaluate';
@@ -79,8 +80,11 @@ function followQuery(catalog: Catalog, node: Node, isCertain: boolean): void {
 const EVERY_LABEL = '\0';
 
 /** Whether an UPDATE or a DELETE has named the label, as one does to get rid of it, or may have changed any row. */
-export const isCleared = ({ clearedValues }: Catalog, { id }: Relation, label: string): boolean =>
-  clearedValues.has(`${id} ${label}`) || clearedValues.has(`${id} ${EVERY_LABEL}`);
+export function isCleared(catalog: Catalog, table: Relation, label: string): boolean {
+  const cascading = table.constraints.filter(({ references }) => /delete\s+cascade/i.test(references?.actions ?? ''));
+  const has = ({ id }: Relation, value: string) => catalog.clearedValues.has(`${id} ${value}`);
+  return has(table, EVERY_LABEL) || [table, ...referencedBy(catalog, cascading)].some((own) => has(own, label));
+}
 
 function followLabels(catalog: Catalog, node: Node): void {
   for (const write of [...descendants(node, 'UpdateStmt'), ...descendants(node, 'DeleteStmt')]) {

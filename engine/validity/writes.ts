@@ -126,6 +126,12 @@ function checkKeys(
   }
 }
 
+/** A query that picks by what the migration has just filled is meant to find nothing. */
+function isCatchUp({ place, neighbours }: Inquiry): boolean {
+  const conditions = descendants(place.parsed.node, 'SelectStmt').map(({ whereClause }) => whereClause);
+  return neighbours.haveSet(columnsIn(conditions));
+}
+
 function checkInsert(inquiry: Inquiry, catalog: Catalog, table: Relation, insert: InsertStmt): void {
   const { cols, selectStmt, onConflictClause, override, relation } = insert;
   if (onConflictClause) checkConflictTarget(inquiry, catalog, table, onConflictClause);
@@ -152,7 +158,7 @@ function checkInsert(inquiry: Inquiry, catalog: Catalog, table: Relation, insert
   const isConditional = select?.fromClause !== undefined || select?.whereClause !== undefined;
   if (required.length) {
     const message = `${isConditional ? 'Fails if the query gives a row' : 'Fails'}, as ${required.join(', ')} of ${code(labelOf(table))} ${required.length > 1 ? 'are' : 'is'} NOT NULL with no default, and left out here.`;
-    inquiry.reject('write', message, relation?.location);
+    if (!isCatchUp(inquiry)) inquiry.reject('write', message, relation?.location);
     return;
   }
   const rows = rowsOf(catalog, table, insert);

@@ -112,10 +112,11 @@ export class Reach {
   }
 
   private write(table: Relation, event: TriggerEvent, columns: readonly string[]): void {
+    const changed = event === 'update' ? columns : [];
     const isKnown = (known: Write) =>
-      known.table.id === table.id && known.event === event && columns.every((column) => known.columns.includes(column));
+      known.table.id === table.id && known.event === event && changed.every((column) => known.columns.includes(column));
     if (this.writes.some(isKnown)) return;
-    this.writes.push({ table, event, columns: event === 'update' ? columns : [] });
+    this.writes.push({ table, event, columns: changed });
     for (const base of table.kind === 'view' ? table.uses.flatMap((use) => this.catalog.relation(use.table) ?? []) : [])
       this.write(base, event, namesOf(base));
     for (const member of familyOf(this.catalog, table)) this.fire(member, event, columns);

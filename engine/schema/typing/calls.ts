@@ -51,6 +51,8 @@ export class Calls {
       extension !== undefined || (name.schema ?? 'pg_catalog') === 'pg_catalog';
     const [entries, own] = [builtInFunctions(name.name).filter(isInReach), catalog.findRoutines(name)];
     const isCast = operands?.length === 1 && (builtInType(name.name) ?? catalog.findType(name)) !== undefined;
+    const [only] = operands ?? [];
+    if (isCast && only && this.coercion.keyOf(only) === name.name) return { type: only.type, at };
     if (!entries.length && !own.length && !isCast) listener.missingRoutine?.(name, at);
     if (entries.length && !own.length && entries.every(({ flags }) => flags.includes('aggregate')))
       listener.aggregate?.(name.name, at);
