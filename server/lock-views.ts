@@ -1,13 +1,13 @@
 // Inlay hints, hovers and the timeline: three views of what each statement locks.
-import type { Hover, InlayHint } from 'vscode-languageserver';
+import type { InlayHint } from 'vscode-languageserver';
 import { statementLocks, type StatementLocks, type TableLock } from '../engine/locks/summary';
 import type { Analysis } from '../engine/project/history';
 import { Lines } from '../engine/files/lines';
 import { labelOf } from '../engine/schema/model';
-import { lineEnd } from '../engine/span';
-import { code } from '../plans/checklist';
+import { lineEnd, type Span } from '../engine/span';
 import type { CheckedFile } from '../checker/check';
 import { rangeOf } from './convert';
+import type { Markup } from './markup';
 import type { Timeline } from './protocol';
 
 const MAX_TIMELINE_ROWS = 500;
@@ -46,12 +46,20 @@ function heldUntil({ history, simulation }: Analysis, summary: StatementLocks, l
     : `Held until the end of its transaction: ${history.runner.title} runs these statements as one.`;
 }
 
-function describeLock({ table, mode, stops, work, takenAt, isHeld }: TableLock, lines: Lines): string {
+function describeLock(
+  { table, mode, stops, work, takenAt, isHeld }: TableLock,
+  lines: Lines,
+  { code }: Markup,
+): string {
   const origin = isHeld && takenAt ? `, taken on line ${lines.positionAt(takenAt.start).line + 1}` : '';
   return `- ${code(labelOf(table))}: ${mode}${origin}. ${stops === 'nothing' ? 'Stops no traffic' : `Stops ${stops}`}${work ? `; ${VERBS[work]} the whole table` : ''}.`;
 }
 
-export function hover({ analyses, text }: CheckedFile, offset: number): Hover | null {
+export function lockHover(
+  { analyses, text }: CheckedFile,
+  offset: number,
+  markup: Markup,
+): { span: Span; text: string } | undefined {
   for (const analysis of analyses) {
     const { history, simulation } = analysis;
     const here = statementLocks(simulation).filter(({ span }) => span.start <= offset && offset <= span.end);
@@ -60,7 +68,7 @@ export function hover({ analyses, text }: CheckedFile, offset: number): Hover | 
     const lines = new Lines(text);
     const assumed = summary.locks
       .filter(({ table, isHeld }) => table.isAssumed && !isHeld)
-      .map(({ table }) => code(labelOf(table)));
+      .map(({ table }) => markup.code(labelOf(table)));
     const basis = [
       `Judged for PostgreSQL ${history.version}, against the schema that the earlier migrations leave.`,
       ...(assumed.length
@@ -68,14 +76,11 @@ export function hover({ analyses, text }: CheckedFile, offset: number): Hover | 
         : []),
     ];
     const body = summary.locks.length
-      ? [summary.locks.map((lock) => describeLock(lock, lines)).join('\n'), heldUntil(analysis, summary, lines)]
+      ? [summary.locks.map((lock) => describeLock(lock, lines, markup)).join('\n'), heldUntil(analysis, summary, lines)]
       : ['Takes no lock on an existing table.'];
-    return {
-      range: rangeOf(lines, summary.span),
-      contents: { kind: 'markdown', value: ['**Locks**', ...body, basis.join(' ')].join('\n\n') },
-    };
+    return { span: summary.span, text: [markup.strong('Locks'), ...body, basis.join(' ')].join('\n\n') };
   }
-  return null;
+  return undefined;
 }
 
 export function timeline({ analyses: [analysis], text }: CheckedFile): Timeline | null {

@@ -1,5 +1,4 @@
 import path from 'node:path';
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { TextDocument } from 'vscode-languageserver-textdocument';
 import { URI } from 'vscode-uri';
 import { CONFIG_FILE } from '../engine/project/configuration';
@@ -9,9 +8,7 @@ import type { History } from '../engine/project/history';
 import { Workspace, type Located } from '../engine/project/workspace';
 import { loadParser } from '../engine/sql/parser';
 import { checkFile, ruleIds, type CheckedFile } from '../checker/check';
-
-/** How long a replay may keep the server from reading its messages. */
-const SLICE_MS = 20;
+import { inSlices } from './slices';
 
 export const pathOf = (uri: string): string | undefined =>
   uri.startsWith('file:') ? path.normalize(URI.parse(uri).fsPath) : undefined;
@@ -82,14 +79,16 @@ export class Project {
     await loadParser();
     if (history.foreignDialect) return;
     const position = history.positionOf(migration.path) ?? history.migrations.length;
-    for (let isDone = false; !isDone;) {
-      // A fresh replay after each pause starts from whatever is still valid.
-      const replay = history.replay(position);
-      const until = performance.now() + SLICE_MS;
-      do isDone = replay.next().done === true;
-      while (!isDone && performance.now() < until);
-      if (!isDone) await nextTurn();
-    }
+    // A fresh replay after each pause starts from whatever is still valid.
+    await inSlices(() => history.replay(position));
+  }
+
+  /** A migration with the history before it replayed. It is located again, as files may have changed meanwhile. */
+  async prepared(file: string | undefined): Promise<Located | undefined> {
+    const found = file === undefined ? undefined : this.workspace.locate(file);
+    if (file === undefined || !found) return undefined;
+    await this.prepare(found);
+    return this.workspace.locate(file);
   }
 
   /** Undefined for a file that is no migration. */
@@ -97,9 +96,7 @@ export class Project {
     if (file === undefined) return undefined;
     const known = this.results.get(file);
     if (known) return known;
-    const found = this.workspace.locate(file);
-    if (found) await this.prepare(found);
-    const located = found && this.workspace.locate(file);
+    const located = await this.prepared(file);
     const result = this.results.get(file) ?? (located && checkFile(located, file));
     if (result && this.open.has(file)) this.results.set(file, result);
     return result;

@@ -13,13 +13,14 @@ import {
 import { TextDocument } from 'vscode-languageserver-textdocument';
 import { CONFIG_FILE } from '../engine/project/configuration';
 import { version } from '../package.json';
+import { AT_CURSOR, AtCursor } from './at-cursor';
 import { CodeActions, FIX_ALL } from './code-actions';
 import { registerCommands, SERVER_COMMANDS } from './commands';
 import { diagnosticMaker } from './convert';
 import { Diagnostics } from './diagnostics';
 import { Fixes } from './fixes';
 import { FixOffers } from './fix-offers';
-import { hover, inlayHints } from './lock-views';
+import { inlayHints } from './lock-views';
 import { pathOf, Project } from './project';
 import { DID_GRANT_TRUST, type EditorSettings, type InitializationOptions } from './protocol';
 import { answering, registerRequests } from './requests';
@@ -65,7 +66,7 @@ export function serve(connection: Connection, project: Project): void {
         textDocumentSync: { openClose: true, change: TextDocumentSyncKind.Incremental, save: true },
         codeActionProvider: { codeActionKinds: [CodeActionKind.QuickFix, FIX_ALL], resolveProvider: true },
         executeCommandProvider: client.hasCommands ? undefined : { commands: Object.values(SERVER_COMMANDS) },
-        hoverProvider: true,
+        ...AT_CURSOR,
         inlayHintProvider: true,
         workspace: { workspaceFolders: { supported: true, changeNotifications: true } },
       },
@@ -121,10 +122,7 @@ export function serve(connection: Connection, project: Project): void {
 
   connection.onCodeAction((params) => answering(() => codeActions.list(params)));
   connection.onCodeActionResolve((action) => answering(() => offers.resolve(action)));
-  connection.onHover(async ({ textDocument: { uri }, position }) => {
-    const [checked, document] = [await project.check(pathOf(uri)), documents.get(uri)];
-    return checked && document ? hover(checked, document.offsetAt(position)) : null;
-  });
+  new AtCursor(project, client).listen(connection);
   connection.languages.inlayHint.on(async ({ textDocument: { uri }, range }) => {
     const [checked, document] = [
       settings.inlayHints === false ? undefined : await project.check(pathOf(uri)),
