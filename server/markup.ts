@@ -33,6 +33,6 @@ const PLAIN: Markup = {
   sql: String,
 };
 
-/** `formats` are the client's, best first. One that names none gets Markdown, as it does in the protocol's older hovers. */
+/** `formats` are the client's, best first. */
 export const markupFor = (formats: readonly MarkupKind[] | undefined): Markup =>
-  formats?.[0] === MarkupKind.PlainText ? PLAIN : MARKDOWN;
+  formats?.[0] === MarkupKind.Markdown ? MARKDOWN : PLAIN;

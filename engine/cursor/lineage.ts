@@ -1,5 +1,5 @@
 // Where an object was made, and where it is named. Both replay history, and pause after each migration.
-import type { Change, ConstraintSpec } from '../changes/change';
+import type { ConstraintSpec } from '../changes/change';
 import type { Migration } from '../files/folder';
 import type { Operation } from '../locks/operation';
 import type { Catalog } from '../schema/catalog';
@@ -7,10 +7,11 @@ import { named } from '../schema/model';
 import type { Span } from '../span';
 import { meaningIn, type Focus } from './focus';
 import { namesIn, type Name } from './names';
-import { isSame, within, type SchemaObject } from './objects';
+import { isSame, type SchemaObject } from './objects';
+import { traceBack, type Origin } from './origin';
 import { Places } from './places';
 import { across } from './renames';
-import { runMigration, runsUpTo } from './replay';
+import { runMigration } from './replay';
 import type { Run, Step } from './steps';
 
 export interface Place {
@@ -22,30 +23,20 @@ export interface Definition extends Place {
   readonly operation: Operation;
 }
 
-/** The first moment of an object's life. */
-interface Origin {
-  readonly run: Run;
-  readonly operationsBefore: number;
-  /** Under the name that it had then. */
-  readonly object: SchemaObject;
-  /** Absent if history uses the object without making it. */
-  readonly maker?: { readonly step: Step; readonly at: number };
-}
-
 /** For a view or a function, it is the last statement that replaced it. */
 export function* definitionOf(focus: Focus): Generator<void, Definition | undefined> {
-  return definitionAt(originOf(focus, yield* runsUpTo(focus), true));
+  const { origin } = yield* traceBack(focus, 'definition');
+  return definitionAt(origin);
 }
 
 /** In the order of history, with each down after its up. */
 export function* referencesTo(focus: Focus, withDefinition: boolean): Generator<void, Place[]> {
   const { history, migration: own } = focus.cursor;
-  const runs = yield* runsUpTo(focus);
-  const origin = originOf(focus, runs, false);
+  const { origin, runs } = yield* traceBack(focus, 'life');
   const definition = definitionAt(origin);
   const places: Place[] = definition ? [definition] : [];
 
-  const ups = runs.slice(runs.indexOf(origin.run) + 1).filter(({ file }) => file.direction !== 'down');
+  const ups = runs.slice(1).filter(({ file }) => file.direction !== 'down');
   const later = history.migrations.slice((history.positionOf(own.path) ?? Infinity) + 1);
   // What a down makes, no later migration meets.
   const pending: (Run | Migration)[] = origin.run.file.direction === 'down' ? [] : [...ups, ...later];
@@ -65,43 +56,6 @@ export function* referencesTo(focus: Focus, withDefinition: boolean): Generator<
   const distinct = new Map(places.map((place) => [keyOf(place), place]));
   if (definition && !withDefinition) distinct.delete(keyOf(definition));
   return [...distinct.values()];
-}
-
-function originOf(focus: Focus, runs: readonly Run[], stopsAtReplacement: boolean): Origin {
-  let origin: Origin = focus;
-  for (const run of runs.toReversed()) {
-    const moments = run.steps.flatMap((step) => step.operations.map((operation, at) => ({ step, at, operation })));
-    const past = run === focus.run ? moments.slice(0, focus.operationsBefore) : moments;
-    for (const [index, { step, at, operation }] of [...past.entries()].reverse()) {
-      const { change, catalog } = operation;
-      const after = step.catalogs[at + 1] ?? run.after;
-      const object = within(after, origin.object);
-      if (!object) return origin;
-      const earlier = across(object, change, catalog, 'backwards');
-      if (!earlier || (stopsAtReplacement && isReplaced(object, operation, after))) {
-        const maker = isMadeBy(object, change, after) ? { step, at } : undefined;
-        return { run, operationsBefore: index + 1, object, maker };
-      }
-      origin = { run, operationsBefore: index, object: earlier };
-    }
-  }
-  return origin;
-}
-
-function isReplaced(object: SchemaObject, { change, catalog }: Operation, after: Catalog): boolean {
-  if (change.kind === 'create-routine')
-    return object.kind === 'function' && after.findRoutines(object) !== catalog.findRoutines(object);
-  return (
-    change.kind === 'create-from-query' && object.kind === 'relation' && after.find(change.table)?.id === object.id
-  );
-}
-
-/** The catalog also takes in what a statement merely shows to exist. */
-function isMadeBy({ kind, id }: SchemaObject, change: Change, after: Catalog): boolean {
-  if (kind === 'type') return change.kind === 'create-type';
-  if ((kind !== 'relation' && kind !== 'column') || !after.relation(id)?.isAssumed) return true;
-  if (change.kind === 'add-column') return kind === 'column';
-  return (change.kind === 'create-table' || change.kind === 'create-from-query') && after.find(change.table)?.id === id;
 }
 
 function definitionAt({ run, object, maker }: Origin): Definition | undefined {

@@ -1,7 +1,7 @@
 // The strings and keys of a migration written in code.
 import type * as t from '@babel/types';
 import { parseCode, spanOf } from '../builders/code/parse-code';
-import { Tree } from '../builders/code/tree';
+import { nameOf, Tree } from '../builders/code/tree';
 import { lineEnd, lineStart, slice, type Span } from '../span';
 
 /** Its span is that of its contents. A template has one for each stretch between substitutions. */
@@ -24,6 +24,15 @@ export function literalsIn(tree: Tree, text: string): Literal[] {
     const isKey = node.type === 'ObjectProperty' && node.key.type === 'Identifier' && !node.computed && !node.shorthand;
     return isKey ? [{ node: node.key, ...spanOf(node.key), value: slice(text, spanOf(node.key)), delimiter: '' }] : [];
   });
+}
+
+/** A string, or a variable that is declared with one. */
+export function constantText(tree: Tree, node: t.Node | null | undefined): string | undefined {
+  if (node?.type !== 'Identifier') return nameOf(node);
+  const declared = tree.nodes.find(
+    (other): other is t.VariableDeclarator => other.type === 'VariableDeclarator' && nameOf(other.id) === node.name,
+  );
+  return declared?.init?.type === 'Identifier' ? undefined : nameOf(declared?.init);
 }
 
 /** Text as it is written between these delimiters. */

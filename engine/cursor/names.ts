@@ -2,7 +2,7 @@
 import { shift, slice, type Span } from '../span';
 import { foldCase } from '../sql/identifiers';
 import { dollarBody } from '../sql/lexer';
-import { Phrase } from './phrase';
+import { itemAfter, nameIn, Phrase } from './phrase';
 import type { Slot } from './slot';
 import { slotAt } from './slot-at';
 
@@ -32,7 +32,7 @@ function bodyOf({ tokens }: Phrase, index: number): { text: string; start: numbe
 }
 
 /** Those that contain a piece of text, in any case. */
-export function namesIn(text: string, piece: string, isInString = false): Name[] {
+export function namesIn(text: string, piece: string, isInString = false, routine?: string): Name[] {
   // A quote in a name is written twice.
   const needle = foldCase(piece.split(/['"]/, 1)[0] ?? '');
   const folded = foldCase(text);
@@ -42,12 +42,13 @@ export function namesIn(text: string, piece: string, isInString = false): Name[]
     if (!slice(folded, token).includes(needle)) return [];
     const body = bodyOf(phrase, index);
     if (body) {
-      const inner = namesIn(body.text, piece, isInString || body.isString);
+      const defined = itemAfter(phrase.pathOf(index)?.top.items ?? [], /^create (?:or replace )?function /);
+      const inner = namesIn(body.text, piece, isInString || body.isString, nameIn(defined)?.name ?? routine);
       return inner.map((name) => ({ ...name, ...shift(name, body.start) }));
     }
     const slot = () => {
       const path = phrase.pathOf(index);
-      return path && slotAt(path);
+      return path && slotAt(path, routine);
     };
     const { kind, start, end } = token;
     const name = phrase.tokens.identifier(index);

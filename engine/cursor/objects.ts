@@ -43,8 +43,17 @@ export function within(catalog: Catalog, object: SchemaObject): SchemaObject | u
   return table && named(partsOf(table, kind), name) ? object : undefined;
 }
 
-function columnsIn(catalog: Catalog, { table, written = [] }: RowSource): SchemaObject[] {
-  const relation = table && catalog.find(table);
+function relationOf(catalog: Catalog, { table, routine }: RowSource): Relation | undefined {
+  if (routine === undefined) return table && catalog.find(table);
+  const [only, other] = catalog
+    .relations()
+    .filter(({ attachments }) => attachments.some((trigger) => trigger.routine?.name === routine));
+  return other ? undefined : only;
+}
+
+function columnsIn(catalog: Catalog, source: RowSource): SchemaObject[] {
+  const { written = [] } = source;
+  const relation = relationOf(catalog, source);
   const known = relation?.columns ?? [];
   return [
     ...known.map(({ name }) => ({ kind: 'column' as const, id: relation?.id, name })),
@@ -53,11 +62,11 @@ function columnsIn(catalog: Catalog, { table, written = [] }: RowSource): Schema
 }
 
 function typeOfColumn(catalog: Catalog, scopes: Scopes, column: string | number): UserType | undefined {
-  for (const { table, written = [] } of scopes.flat()) {
-    const columns = (table && catalog.find(table)?.columns) ?? [];
+  for (const source of scopes.flat()) {
+    const columns = relationOf(catalog, source)?.columns ?? [];
     const known = typeof column === 'number' ? columns[column] : named(columns, column);
     if (known) return known.type && catalog.type(baseTypeOf(catalog, known.type).id);
-    const own = written.find(({ name }) => name === column);
+    const own = source.written?.find(({ name }) => name === column);
     if (own) return own.type && catalog.findType(own.type);
   }
   return undefined;

@@ -1,17 +1,34 @@
-// Replays history with every step kept, apart from the history's own replay, whose few saved schemas stay as they are.
+// Replays a stretch of history with every step kept. The schemas that the history itself has saved stay as they are.
 import { readSql } from '../changes/statements';
 import type { Direction, Migration } from '../files/folder';
 import type { Script } from '../locks/operation';
 import type { History } from '../project/history';
 import { Catalog } from '../schema/catalog';
-import type { Focus } from './focus';
 import { runScript, runSource, type Run } from './steps';
 
-const scriptOf = (text: string): Script => ({
-  statements: readSql(text).map((statement) => ({ ...statement, query: statement.start })),
-  transaction: 'none',
-  problems: [],
-});
+/** History saves its schema this often, so a stretch that starts there needs no replay of its own. */
+const STRETCH = 32;
+
+export interface Stretch {
+  readonly before: Catalog;
+  readonly after: Catalog;
+  /** Pauses after each migration. */
+  replay(): Generator<void, Run[]>;
+}
+
+/** What runs before a position, newest first, and last the schema dump. */
+export function* stretchesBefore(history: History, position: number): Generator<Stretch> {
+  let after = history.stateBefore(position).catalog;
+  for (let end = position; end > 0;) {
+    const start = Math.floor((end - 1) / STRETCH) * STRETCH;
+    const before = history.stateBefore(start).catalog;
+    const migrations = history.migrations.slice(start, end);
+    yield { before, after, replay: () => runUps(history, migrations, before) };
+    [end, after] = [start, before];
+  }
+  const { schemaDump } = history.settings;
+  if (schemaDump !== undefined) yield { before: new Catalog(), after, replay: () => runDump(history, schemaDump) };
+}
 
 /** A migration that cannot be read has its own finding, and changes nothing here. */
 export function runMigration(history: History, migration: Migration, direction: Direction, before: Catalog): Run {
@@ -22,18 +39,24 @@ export function runMigration(history: History, migration: Migration, direction: 
   }
 }
 
-/** The schema dump, the ups that run before the cursor, and last the cursor's own run. Pauses after each migration. */
-export function* runsUpTo({ cursor: { history, migration: own }, source, run }: Focus): Generator<void, Run[]> {
+function* runUps(history: History, migrations: readonly Migration[], before: Catalog): Generator<void, Run[]> {
   const runs: Run[] = [];
-  const { schemaDump: path } = history.settings;
-  if (path !== undefined) {
-    const text = history.folder.peek(path);
-    runs.push(runScript(history, { path, text }, scriptOf(text), new Catalog()));
-  }
-  const earlier = history.migrations.slice(0, history.positionOf(own.path));
-  for (const migration of source.direction === 'down' ? [...earlier, own] : earlier) {
-    runs.push(runMigration(history, migration, 'up', runs.at(-1)?.after ?? new Catalog()));
+  for (const migration of migrations) {
+    runs.push(runMigration(history, migration, 'up', runs.at(-1)?.after ?? before));
     yield;
   }
-  return [...runs, run];
+  return runs;
 }
+
+function* runDump(history: History, path: string): Generator<void, Run[]> {
+  const text = history.folder.peek(path);
+  const script = scriptOf(text);
+  yield;
+  return [runScript(history, { path, text }, script, new Catalog())];
+}
+
+const scriptOf = (text: string): Script => ({
+  statements: readSql(text).map((statement) => ({ ...statement, query: statement.start })),
+  transaction: 'none',
+  problems: [],
+});

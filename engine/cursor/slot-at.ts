@@ -3,7 +3,7 @@ import { nameFromParts } from '../sql/ast';
 import { isQuery } from './from-list';
 import { entryOf, itemAfter, lead, nameIn, opening, type Item, type Path } from './phrase';
 import { castSlot, querySlot } from './query-slots';
-import { columnsOf, READABLE, sourceFor, TABLES, type RowSource, type Slot, type Want } from './slot';
+import { columnsOf, READABLE, sourceFor, TABLES, triggerRows, type RowSource, type Slot, type Want } from './slot';
 import { clauseSlot, elementSlot, tableSource } from './table-slots';
 
 const OBJECTS: Partial<Record<string, Want>> = {
@@ -49,8 +49,9 @@ const BY_LEAD: readonly (readonly [RegExp, Want])[] = [
   [/^set constraints (?:\S+ , )*$/, { kind: 'constraint' }],
 ];
 
-export function slotAt(path: Path): Slot | undefined {
-  const slot = castSlot(path) ?? columnPathSlot(path) ?? statementSlot(path);
+/** `routine` is the function whose body the statement is in. */
+export function slotAt(path: Path, routine: string | undefined): Slot | undefined {
+  const slot = castSlot(path) ?? columnPathSlot(path) ?? statementSlot(path, routine);
   if (!slot) return undefined;
   // The first part of a dotted name is a schema, unless the slot has read it as a table.
   const isSchema = path.partsLeft > (slot.means.kind === 'alias' || isColumnPath(path) ? 1 : 0);
@@ -69,7 +70,7 @@ function columnPathSlot(path: Path): Slot | undefined {
   return { means: columnsOf(sourceFor(nameFromParts(qualifiers))), also: [READABLE] };
 }
 
-function statementSlot(path: Path): Slot | undefined {
+function statementSlot(path: Path, routine: string | undefined): Slot | undefined {
   const { top, own, outer, item } = path;
   const before = lead(own);
   const [, means] = BY_LEAD.find(([pattern]) => pattern.test(before)) ?? [];
@@ -85,7 +86,8 @@ function statementSlot(path: Path): Slot | undefined {
   if (/^(?:grant|revoke) /.test(words)) return grantSlot(path);
   if (MAINTAINS.test(words)) return maintenanceSlot(path);
   const analysed = nameIn(itemAfter(top.items, /^create statistics .* from /));
-  return querySlot(path, analysed ? [sourceFor(analysed)] : []);
+  if (analysed) return querySlot(path, [sourceFor(analysed)]);
+  return querySlot(path, routine === undefined ? [] : triggerRows({ routine }));
 }
 
 /** In a statement that creates, alters, drops or comments on an object. */
@@ -115,10 +117,7 @@ function objectSlot(path: Path, verb: string, noun: string, subject: Item): Slot
   const source = sourceFor(table);
   if (noun !== 'trigger') return definitionSlot(path, [source]);
   if (own === top && / update of (?:\S+ , )*$/.test(lead(top))) return { means: columnsOf(source) };
-  return definitionSlot(
-    path,
-    ['new', 'old'].map((alias) => ({ alias, table, needsAlias: true })),
-  );
+  return definitionSlot(path, triggerRows({ table }));
 }
 
 function relationSlot(path: Path, subject: Item, source: RowSource): Slot | undefined {

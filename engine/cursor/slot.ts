@@ -6,6 +6,8 @@ import type { QualifiedName } from '../sql/identifiers';
 export interface RowSource {
   readonly alias: string;
   readonly table?: QualifiedName;
+  /** For NEW and OLD in a function, whose table is the one with a trigger that runs it. */
+  readonly routine?: string;
   /** The columns that the statement itself gives it. */
   readonly written?: readonly { readonly name: string; readonly type?: QualifiedName }[];
   /** NEW and OLD, and `excluded`, whose columns are never meant without the alias. */
@@ -43,6 +45,9 @@ export const TABLES: Want = { kind: 'relation', kinds: ['table', 'foreign table'
 export const READABLE: Want = { kind: 'relation', kinds: ['table', 'foreign table', 'view', 'materialized view'] };
 
 export const sourceFor = (table: QualifiedName): RowSource => ({ alias: table.name, table });
+
+export const triggerRows = (owner: Pick<RowSource, 'table' | 'routine'>): RowSource[] =>
+  ['new', 'old'].map((alias) => ({ ...owner, alias, needsAlias: true }));
 
 export const columnsOf = (source: RowSource | undefined): Want => ({
   kind: 'column',

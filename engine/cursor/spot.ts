@@ -10,8 +10,8 @@ import { namesIn, type Name } from './names';
 import { runSource } from './steps';
 import { unsentSql } from './unsent';
 
-/** A letter to SQL and to JavaScript, which has no other case. */
-export const MARK = '\ua66e';
+/** Plain letters, which every builder takes for part of a name. */
+export const MARK = 'zqxj';
 
 export interface Cursor extends Located {
   readonly file: string;
@@ -42,7 +42,7 @@ export interface Spot {
 type Reading = Pick<Spot, 'source' | 'before' | 'script'>;
 
 export const withMark = (text: string, offset: number): string =>
-  applyEdits(text.replaceAll(MARK, '_'), [{ start: offset, end: offset, text: MARK }]);
+  applyEdits(text.replaceAll(MARK, '_'.repeat(MARK.length)), [{ start: offset, end: offset, text: MARK }]);
 
 /** Alike in any case and with any underscores, as a builder may turn `teamId` into `team_id`. */
 export const loosely = (name: string): string => name.toLowerCase().replaceAll('_', '');

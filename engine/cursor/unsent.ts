@@ -3,7 +3,7 @@ import type * as t from '@babel/types';
 import { calledName, isFunction, nameOf, type Tree } from '../builders/code/tree';
 import { dotted, identifier } from '../builders/sql-parts';
 import type { RunnerId } from '../runners/runner';
-import type { Literal } from './literals';
+import { constantText, type Literal } from './literals';
 
 const TAKES_SQL = /^(?:raw|query|sql|addSql|execute)$/;
 const NAMES_TABLE =
@@ -63,15 +63,6 @@ export function unsentSql(tree: Tree, { node, value }: Literal, runner: RunnerId
 function sqlOf(node: t.Node | undefined): string | undefined {
   if (node?.type !== 'TemplateLiteral') return nameOf(node);
   return node.quasis.map(({ value }) => value.cooked ?? value.raw).join('${unknown}');
-}
-
-/** A string, or a variable that is declared with one. */
-function constantText(tree: Tree, node: t.Node | null | undefined): string | undefined {
-  if (node?.type !== 'Identifier') return nameOf(node);
-  const declared = tree.nodes.find(
-    (other): other is t.VariableDeclarator => other.type === 'VariableDeclarator' && nameOf(other.id) === node.name,
-  );
-  return declared?.init?.type === 'Identifier' ? undefined : nameOf(declared?.init);
 }
 
 /** The calls of `a().b().c()`, last first. */

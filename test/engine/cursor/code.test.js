@@ -155,3 +155,12 @@ test.each([
   const up = `${made.replace(/[«»]/g, '')}\n${used}`;
   expect(inCode(runner, up).definition()).toBe(`002_b.js: ${made}`);
 });
+
+test('a table that is given through a constant is referred to once by each call', () => {
+  const up = "const T = '‸teams';\nawait knex.schema.table(T, (t) => { t.text('a').index(); t.dropColumn('title'); });";
+  expect(
+    inCode('knex', up)
+      .references()
+      .filter((place) => place.startsWith('002')),
+  ).toEqual([expect.stringContaining('table(«T», ')]);
+});

@@ -77,6 +77,7 @@ test.each([
   ['DO $$\nBEGIN\n  UPDATE teams SET ‸', 'id title'],
   ["DO $$ BEGIN EXECUTE 'ALTER TABLE teams DROP ‸'; END $$", 'id title'],
   ['CREATE FUNCTION f() RETURNS int LANGUAGE sql AS $f$ SELECT teams.‸ FROM teams $f$', 'id title'],
+  ['CREATE OR REPLACE FUNCTION touch() RETURNS trigger AS $$ BEGIN NEW.‸ := 1; END $$', USERS],
   ['ALTER TABLE teams ADD x int\nALTER TABLE users DROP ‸', USERS],
   ['ALTER TABLE users DROP ‸\nALTER TABLE teams ADD x int;', USERS],
   ['ALTER TABLE teams RENAME title TO name;\nALTER TABLE teams DROP ‸;\nALTER TABLE teams ADD later int;', 'id name'],

@@ -116,3 +116,14 @@ test('a down sees what its up made, and what a down makes stays there', () => {
     '1_a.down.sql: CREATE TABLE «t» ();',
   ]);
 });
+
+test('a long history gives the last of several makers', () => {
+  const texts = Array.from({ length: 100 }, (_, index) => `CREATE TABLE filler${index} ();`);
+  texts[1] = 'CREATE TABLE t (a int, b int);';
+  texts[40] = 'ALTER TABLE t DROP a;';
+  texts[41] = 'ALTER TABLE t ADD a int;';
+  texts[70] = 'ALTER TABLE t RENAME b TO c;';
+  expect(history(...texts, 'SELECT ‸a FROM t').definition()).toBe('42.sql: ALTER TABLE t ADD «a» int;');
+  expect(history(...texts, 'SELECT ‸c FROM t').definition()).toBe('2.sql: CREATE TABLE t (a int, «b» int);');
+  expect(history(...texts, 'SELECT FROM ‸t').references()).toHaveLength(5);
+});
