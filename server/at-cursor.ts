@@ -20,6 +20,7 @@ import { describe, shortened } from '../engine/cursor/describe';
 import { focusAt, type Focus } from '../engine/cursor/focus';
 import { definitionOf, referencesTo, type Place } from '../engine/cursor/lineage';
 import type { Cursor } from '../engine/cursor/spot';
+import { UserError } from '../engine/errors';
 import { Lines } from '../engine/files/lines';
 import { rangeOf } from './convert';
 import { lockHover } from './lock-views';
@@ -68,9 +69,9 @@ export class AtCursor {
 
   private async complete(params: CompletionParams): Promise<CompletionItem[] | null> {
     const cursor = await this.cursorAt(params);
-    const completions = cursor && completionsAt(cursor);
+    const completions = ask(completionsAt, cursor);
     // A line often ends after a bracket, and Enter would then pick from the list.
-    if (!completions || (completions.isOpenEnded && params.context?.triggerCharacter === '(')) return null;
+    if (!cursor || !completions || (completions.isOpenEnded && params.context?.triggerCharacter === '(')) return null;
     const lines = this.linesOf(cursor);
     // The first version of the protocol ends at Reference.
     const known = this.client.capabilities.textDocument?.completion?.completionItemKind?.valueSet;
@@ -92,7 +93,7 @@ export class AtCursor {
     const cursor = await this.cursorAt(params);
     if (!cursor) return null;
     const locks = checked && lockHover(checked, cursor.offset, markup);
-    const focus = focusAt(cursor);
+    const focus = ask(focusAt, cursor);
     const lines = this.linesOf(cursor);
     const object = focus && (await this.objectText(focus, markup, token));
     const span = object ? focus.span : locks?.span;
@@ -117,7 +118,7 @@ export class AtCursor {
     token: CancellationToken,
   ): Promise<Location[] | LocationLink[] | null> {
     const cursor = await this.cursorAt(params);
-    const focus = cursor && focusAt(cursor);
+    const focus = ask(focusAt, cursor);
     const definition = focus && (await finished(definitionOf(focus), token));
     if (!definition) return null;
     if (!this.client.capabilities.textDocument?.definition?.linkSupport) return this.locations([definition]);
@@ -136,7 +137,7 @@ export class AtCursor {
 
   private async findReferences(params: ReferenceParams, token: CancellationToken): Promise<Location[] | null> {
     const cursor = await this.cursorAt(params);
-    const focus = cursor && focusAt(cursor);
+    const focus = ask(focusAt, cursor);
     return focus ? this.locations(await finished(referencesTo(focus, params.context.includeDeclaration), token)) : null;
   }
 
@@ -160,6 +161,16 @@ export class AtCursor {
 
   private linesOf({ file }: Cursor): Lines {
     return new Lines(this.project.files.read(file) ?? '');
+  }
+}
+
+/** A file that its runner refuses has a finding that says so, and needs no message on each keystroke. */
+function ask<Answer>(question: (cursor: Cursor) => Answer, cursor: Cursor | undefined): Answer | undefined {
+  try {
+    return cursor && question(cursor);
+  } catch (error) {
+    if (error instanceof UserError) return undefined;
+    throw error;
   }
 }
 

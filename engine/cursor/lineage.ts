@@ -107,9 +107,11 @@ function follow(run: Run, first: SchemaObject, found: Place[], operationsBefore 
 /** `states` is what the object is in each of the step's catalogs. */
 function mentionsIn(step: Step, states: readonly (SchemaObject | undefined)[]): { name: Name; isNew: boolean }[] {
   const spellings = new Set(states.flatMap((state) => state?.name ?? []));
+  const mayBeString = states.some((state) => state?.kind === 'label' || state?.kind === 'relation');
   return [...spellings].flatMap((spelling) =>
     namesIn(step.statement.parsed.text, spelling).flatMap((name) => {
-      const meaning = name.name === spelling || name.quote === "'" ? meaningIn(step, name) : undefined;
+      const mayBeIt = name.quote === "'" ? mayBeString : name.name === spelling;
+      const meaning = mayBeIt ? meaningIn(step, name) : undefined;
       const state = meaning && states[meaning.at];
       return state?.name === spelling && meaning && isSame(state, meaning.object)
         ? [{ name, isNew: meaning.isNew }]

@@ -59,9 +59,7 @@ export function parseTyped(path: string, text: string, offset: number): { text: 
   const attempts = closers.map(
     (_, index) => text.slice(0, end) + closers.slice(0, index + 1).join('') + text.slice(end),
   );
-  // An open ' or " is sure to fail, and recovering from that is slow.
-  const ordered = /['"]/.test(closers[0] ?? '') ? [...attempts.reverse(), text] : [text, ...attempts];
-  const whole = ordered.find((attempt) => !parseCode(path, attempt).error) ?? text;
+  const whole = [text, ...attempts.reverse()].find((attempt) => !parseCode(path, attempt).error) ?? text;
   const { file } = parseCode(path, whole);
   return file && { text: whole, tree: new Tree(file.program) };
 }

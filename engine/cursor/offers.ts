@@ -16,7 +16,7 @@ export interface Offer {
 }
 
 const COMMON_TYPES = [
-  ...'text varchar integer bigint smallint numeric real boolean uuid timestamptz timestamp date time'.split(' '),
+  ...'text varchar int integer bigint smallint numeric real boolean uuid timestamptz timestamp date time'.split(' '),
   ...'interval jsonb json bytea inet cidr tsvector tstzrange daterange'.split(' '),
   'double precision',
 ];
@@ -40,7 +40,9 @@ function offersOf(catalog: Catalog, want: Want, schema: string | undefined): Off
     return schemaOffers(['public', ...objects.map((object) => object.schema)]);
   }
   if (want.kind === 'alias') {
-    const sources = want.scopes.flat().filter(({ alias, table }) => alias && alias !== table?.name);
+    const sources = want.scopes
+      .flat()
+      .filter(({ alias, table, routine }) => alias && alias !== table?.name && !routine);
     return sources.map(({ alias, table }) => ({ kind: 'alias', name: alias, detail: table?.name }));
   }
   const offerOf = (object: SchemaObject): Offer => ({

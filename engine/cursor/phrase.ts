@@ -38,9 +38,15 @@ export interface Path {
 
 /** No pattern looks further, so a long list of values costs nothing. */
 const REACH = 32;
+const KEPT = 200;
 const LEADS_STATEMENT = /^(?:begin|then|else|loop)$/;
 const STARTS_STATEMENT =
   /^(?:alter|create|drop|comment|grant|revoke|truncate|lock|refresh|reindex|analyze|call|insert|update|delete|merge|select|perform|with|if|for|return)$/;
+
+const DEFINITION = /^(?:create|comment on|(?:alter|drop) (?:table|type|index|view|function|sequence|trigger|policy)) /;
+/** The statements in which INSERT, UPDATE or DELETE may start a line of their own. */
+const LEADS_TO_WRITE =
+  /^(?:with|merge|insert|select|grant|revoke|explain|prepare|alter default|create (?!table |index |unique |type ))/;
 
 export const spell = (items: readonly Item[]): string => items.map(({ word }) => `${word} `).join('');
 
@@ -76,6 +82,15 @@ export function entryOf({ items, at }: Level, from = 0): Level {
   return { items: items.slice(start, at + REACH), at: at - start };
 }
 
+/** Of thousands of rows, only the ends of the statement and the neighbours matter. */
+function abridged(level: Level): Level {
+  const { items, at } = level;
+  if (items.length < 10 * KEPT) return level;
+  const before = at < 2 * KEPT ? items.slice(0, at) : [...items.slice(0, KEPT), ...items.slice(at - KEPT, at)];
+  const after = [...items.slice(at, at + KEPT), ...items.slice(Math.max(at + KEPT, items.length - KEPT))];
+  return { items: [...before, ...after], at: before.length };
+}
+
 export class Phrase {
   readonly tokens: Tokens;
   private readonly statements: { readonly items: Item[]; readonly isDeclaration: boolean }[] = [];
@@ -106,7 +121,7 @@ export class Phrase {
     const levels: Level[] = [];
     for (let items = statement?.items; items;) {
       const at = items.findLastIndex((item) => item.token <= token);
-      levels.push({ items, at });
+      levels.push(abridged({ items, at }));
       items = items[at]?.inner;
     }
     const [top, own] = [levels[0], levels.at(-1)];
@@ -138,8 +153,11 @@ export class Phrase {
     const word = tokens.word(index);
     if (LEADS_STATEMENT.test(before.at(-1)?.word ?? ''))
       return STARTS_STATEMENT.test(word) && !before.some((item) => item.word === 'merge');
-    const isDefinition = word === 'create' || (/^(?:alter|drop)$/.test(word) && tokens.word(index + 1) === 'table');
-    return isDefinition && tokens.text[tokens.span(index).start - 1] === '\n';
+    if (tokens.text[tokens.span(index).start - 1] !== '\n') return false;
+    if (DEFINITION.test(`${word} ${tokens.word(index + 1)} `)) return true;
+    return (
+      /^(?:insert|update|delete)$/.test(word) && before.at(-1)?.word !== 'on' && !LEADS_TO_WRITE.test(opening(before))
+    );
   }
 
   private nameAt(index: number): string | undefined {

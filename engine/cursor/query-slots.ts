@@ -5,7 +5,7 @@ import { entryOf, itemAfter, lead, nameIn, spell, splitAtCommas, type Level, typ
 import { columnsOf, narrowed, READABLE, type RowSource, type Scopes, type Slot, type Want } from './slot';
 
 const BEFORE_OPERAND =
-  /(?:^|(?:^| )(?:select|distinct|where|and|or|not|on|by|having|when|then|else|case|returning|using|like|ilike|between|from|in|zone|default|if|elsif|while|return|perform|distinct on \(\)|[-+/<>=~!#%^&|?,]) |(?<!select|,|returning) \* )$/;
+  /(?:^|(?:^| )(?:select|distinct|where|and|or|(?<!is )not|on|by|having|when|then|else|case|returning|using|like|ilike|between|from|in|zone|default|if|elsif|while|return|perform|distinct on \(\)|[-+/<>=~!#%^&|?,]) |(?<!select|,|returning) \* )$/;
 const COMPARISON = /(?:^| )(?:= |< > |! = |[<>] (?:= )?|is (?:not )?distinct from )$/;
 const MEMBERSHIP = /(?:^| )(?:(?:not )?in |(?:=|< >) (?:any|all) )$/;
 

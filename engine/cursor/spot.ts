@@ -102,7 +102,7 @@ function withQuoteClosed(sql: string): string {
   const at = sql.indexOf(MARK);
   const [{ quote } = {}] = namesIn(sql, MARK);
   const line = sql.slice(lineStart(sql, at), lineEnd(sql, at));
-  if (!quote || line.split(quote).length % 2 === 1) return sql;
   const end = at + (/^[\p{L}\p{N}_]*/u.exec(sql.slice(at))?.[0].length ?? 0);
+  if (!quote || sql[end] === quote || line.split(quote).length % 2 === 1) return sql;
   return sql.slice(0, end) + quote + sql.slice(end);
 }

@@ -18,6 +18,8 @@ async function goTo(name, place) {
   await page.keyboard.press('F1');
   await quickInput().fill(`${name}:${place}`);
   await row(name).click();
+  // Where the pointer is left, it would raise a tooltip.
+  await page.mouse.move(200, 550);
   await page.locator('.tab.active', { hasText: name }).waitFor();
 }
 

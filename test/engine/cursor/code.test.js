@@ -103,6 +103,11 @@ test.each([
     "it's fine",
     "await knex.raw('UPDATE users SET mood = \\'it\\'\\'s fine\\'');",
   ],
+  [
+    "await knex.raw(`\r\nUPDATE users SET mood = '‸\r\n`);",
+    'calm',
+    "await knex.raw(`\r\nUPDATE users SET mood = 'calm'\r\n`);",
+  ],
   ['await knex.schema.dropTable("p‸x");', 'Post', 'await knex.schema.dropTable("Post");'],
   ["await knex('teams').select('teams.t‸');", 'title', "await knex('teams').select('teams.title');"],
   ["await knex('users').update({ mood: '‸' });", "it's fine", "await knex('users').update({ mood: 'it\\'s fine' });"],

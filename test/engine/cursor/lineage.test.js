@@ -127,3 +127,9 @@ test('a long history gives the last of several makers', () => {
   expect(history(...texts, 'SELECT ‸c FROM t').definition()).toBe('2.sql: CREATE TABLE t (a int, «b» int);');
   expect(history(...texts, 'SELECT FROM ‸t').references()).toHaveLength(5);
 });
+
+test('a label is found in each of thousands of rows', () => {
+  const rows = Array.from({ length: 1500 }, (_, id) => `(${id}, 'calm', 'calm')`).join(',\n');
+  const place = inShop(`SELECT '‸calm'::mood;\nINSERT INTO users (id, mood, type) VALUES\n${rows};`);
+  expect(place.references().filter((found) => found.includes(", «'calm'», "))).toHaveLength(1500);
+});
