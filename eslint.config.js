@@ -16,7 +16,7 @@ const LAYERS = {
 
 /** The rooms inside a folder, from the ground floor up. Its loose files lie below them all. */
 const FLOORS = {
-  engine: ['files', 'sql', 'changes', 'schema', 'locks', 'builders', 'runners', 'project'],
+  engine: ['files', 'sql', 'changes', 'schema', 'locks', 'builders', 'runners', 'project', 'cursor'],
   plans: ['steps', 'prove', 'schedule', 'write', 'fixes', 'generators'],
 };
 
