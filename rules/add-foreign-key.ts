@@ -1,6 +1,6 @@
 import { addColumnInSteps } from '../plans/fixes/add-column';
 import { addThenValidateFix } from '../plans/fixes/table-changes';
-import { stallOf, traffic } from './support/phrases';
+import { stallOf } from './support/phrases';
 import { defineRule } from './support/rule';
 
 export const addForeignKey = defineRule({
@@ -10,10 +10,8 @@ export const addForeignKey = defineRule({
   check(operation, { operations }) {
     const { constraint, inline } = operation.change;
     if (!operation.stall || !constraint.references) return;
-    const others = operation.blocks.filter(({ table }) => table.id !== operation.stall?.table.id && !table.bound);
-    const also = others[0] ? `, and ${traffic(others[0])}` : '';
     return {
-      message: `${stallOf(operation)}${also}. Add the foreign key as NOT VALID and validate it later.`,
+      message: `${stallOf(operation)}. Add the foreign key as NOT VALID and validate it later.`,
       fixes: () => [
         inline
           ? addColumnInSteps(operation, operations, 'Add the column, then its constraints in steps')

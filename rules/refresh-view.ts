@@ -1,5 +1,5 @@
 import { refreshConcurrently } from '../plans/fixes/single-step';
-import { named } from './support/phrases';
+import { alsoStopped, named } from './support/phrases';
 import { defineRule } from './support/rule';
 
 export const refreshView = defineRule({
@@ -9,7 +9,7 @@ export const refreshView = defineRule({
   check(operation) {
     if (!operation.stall) return;
     return {
-      message: `Blocks reads of ${named(operation.table)} until it is rebuilt. Refresh it CONCURRENTLY, which needs a unique index.`,
+      message: `Blocks reads of ${named(operation.table)}${alsoStopped(operation, operation.stall.table)} until it is rebuilt. Refresh it CONCURRENTLY, which needs a unique index.`,
       fixes: () => [refreshConcurrently(operation)],
     };
   },

@@ -1,7 +1,7 @@
 import type { Operation } from '../engine/locks/operation';
 import { writeInBatches } from '../plans/fixes/bulk-write';
 import { runLater } from '../plans/fixes/single-step';
-import { named, traffic } from './support/phrases';
+import { alsoStopped, named, traffic } from './support/phrases';
 import { defineRule } from './support/rule';
 
 export const scanUnderLock = defineRule({
@@ -14,13 +14,11 @@ export const scanUnderLock = defineRule({
     // Indexing a table that this transaction has just filled only prolongs the stall that filling it began.
     const isAboutNewTable = !effect.bulkWrite && effect.work.every(({ table }) => simulation.created.has(table.id));
     if (isAboutNewTable && context.firstHeldStall(operation.transaction) !== operation) return;
-    const [work] = effect.work;
-    const action = effect.bulkWrite
-      ? `Writes to an unbounded number of rows of ${named(effect.bulkWrite)}`
-      : `Scans all of ${named(work?.table)}`;
+    const [action, advice] = explain(operation);
+    const blocked = traffic(lock) + alsoStopped(operation, lock.table);
     const message = lock.takenAt
-      ? `${action} while an earlier lock of this transaction blocks ${traffic(lock)}. ${effect.bulkWrite ? 'Do it in batches, after a commit' : 'Commit first: move it to a later migration'}.`
-      : `${action} while the previous migration's lock blocks ${traffic(lock)}: ${history.runner.title} runs all pending migrations in one transaction. Deploy the two separately, or commit between them.`;
+      ? `${action} while an earlier lock of this transaction blocks ${blocked}. ${advice}.`
+      : `${action} while the previous migration's lock blocks ${blocked}: ${history.runner.title} runs all pending migrations in one transaction. Deploy the two separately, or commit between them.`;
     const fixes = () => {
       if (change.kind === 'query' && effect.bulkWrite)
         return [writeInBatches(operation as Operation<'query'>, operations)];
@@ -35,3 +33,15 @@ export const scanUnderLock = defineRule({
     };
   },
 });
+
+function explain({ change, effect: { bulkWrite, work, cause } }: Operation): [action: string, advice: string] {
+  if (bulkWrite)
+    return [`Writes to an unbounded number of rows of ${named(bulkWrite)}`, 'Do it in batches, after a commit'];
+  const key = change.kind === 'query' && cause?.kind === 'foreign-key' ? cause.name : undefined;
+  const child = work.find(({ table }) => table.constraints.some(({ name }) => name === key))?.table;
+  if (!child) return [`Scans all of ${named(work[0]?.table)}`, 'Commit first: move it to a later migration'];
+  return [
+    `Scans all of ${named(child)} for each row that it changes, as no index serves foreign key \`${key}\`,`,
+    'Index that key first, or move this to a later migration',
+  ];
+}

@@ -1,4 +1,4 @@
-import { named, stallOf } from './support/phrases';
+import { alsoStopped, named, stallOf } from './support/phrases';
 import { defineRule } from './support/rule';
 
 export const tableRewrite = defineRule({
@@ -18,7 +18,7 @@ export const tableRewrite = defineRule({
       : stallOf(operation);
     if (change.kind === 'alter-index')
       return {
-        message: `Copies index ${named(change.index)} while queries on its table wait. Use REINDEX (TABLESPACE …) CONCURRENTLY.`,
+        message: `Copies index ${named(change.index)} while queries on its table wait${stall ? alsoStopped(operation, stall.table) : ''}. Use REINDEX (TABLESPACE …) CONCURRENTLY.`,
       };
     return {
       message: `${harm}. ${change.kind === 'maintain' ? 'Use plain VACUUM, or the pg_repack extension' : 'Move the rows to a new table, or pick a quiet time'}.`,

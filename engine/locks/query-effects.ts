@@ -3,6 +3,7 @@ import type { Relation } from '../schema/model';
 import { familyOf } from '../schema/relationships';
 import { allScopes, resolveQuery, type Scope, type Source } from '../schema/scopes';
 import { as, columnOf, columnsIn, each, relationName } from '../sql/ast';
+import { followForeignKeys } from './cascades';
 import type { Examination } from './examination';
 import { Selectivity } from './selectivity';
 
@@ -106,6 +107,8 @@ export function runQuery(exam: Examination, query: Node, repeats = false): boole
       });
     }
   }
+  if (allScopes(root).some(({ command }) => command !== 'select' && command !== 'insert'))
+    followForeignKeys(exam, query);
   const yieldsFew = selectivity.yieldsFew(root);
   for (const record of writes) record();
   return yieldsFew;

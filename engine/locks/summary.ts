@@ -2,8 +2,8 @@
 import { groupBy } from '../collections';
 import type { Relation } from '../schema/model';
 import type { Span } from '../span';
-import { stopsTraffic, type Work } from './effect';
-import { stopsReads, strength, type LockMode } from '../sql/lock-modes';
+import { stopsTraffic, type Lock, type Work } from './effect';
+import { stopsReads, strength, trafficStoppedBy, type LockMode } from '../sql/lock-modes';
 import type { Simulation } from './operation';
 
 export interface TableLock {
@@ -25,6 +25,19 @@ export interface StatementLocks {
   readonly endedAt?: Span;
   /** Only on tables that existed before the migration. */
   readonly locks: readonly TableLock[];
+}
+
+/** Who waits behind a lock that stops traffic. Nothing writes to a materialized view. */
+export const stoppedBy = ({ table, mode }: Lock): string =>
+  table.kind === 'materialized view' ? 'reads' : trafficStoppedBy(mode);
+
+/** The locked tables by what is stopped on them, worst first. A partition is left to its table, if that says as much. */
+export function stoppedTables(locks: readonly Lock[]): [stopped: string, tables: Relation[]][] {
+  const stopped = new Map(locks.map((lock) => [lock.table.id, stoppedBy(lock)]));
+  const told = locks
+    .filter((lock) => !lock.table.parents.some((parent) => stopped.get(parent)?.includes(stoppedBy(lock))))
+    .sort((a, b) => strength(b.mode) - strength(a.mode));
+  return [...groupBy(told, stoppedBy)].map(([what, group]) => [what, group.map(({ table }) => table)]);
 }
 
 const cache = new WeakMap<Simulation, StatementLocks[]>();

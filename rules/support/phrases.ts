@@ -1,9 +1,9 @@
 // The parts that messages share, so that one harm is always told in the same words.
 import type { Lock } from '../../engine/locks/effect';
-import { trafficStoppedBy } from '../../engine/sql/lock-modes';
 import type { Operation } from '../../engine/locks/operation';
+import { stoppedBy, stoppedTables } from '../../engine/locks/summary';
 import { dependentsOf, describeDependent, type Dependent } from '../../engine/schema/dependents';
-import { labelOf } from '../../engine/schema/model';
+import { labelOf, type Relation } from '../../engine/schema/model';
 
 const LISTED_NAMES = 4;
 
@@ -21,19 +21,33 @@ export function listOf(items: readonly string[]): string {
 export const dependentsList = (dependents: readonly Dependent[]): string => listOf(dependents.map(describeDependent));
 
 /** "reads and writes of `users`" */
-export const traffic = ({ table, mode }: Lock): string =>
-  `${table.kind === 'materialized view' ? 'reads' : trafficStoppedBy(mode)} of ${named(table)}`;
+export const traffic = (lock: Lock): string => `${stoppedBy(lock)} of ${named(lock.table)}`;
+
+/** A lock, or the stronger one that the transaction holds on its table by then. */
+export const inForce = ({ held = [] }: Operation, lock: Lock): Lock =>
+  held.find(({ table }) => table.id === lock.table.id) ?? lock;
+
+/** " (also writes of `teams`)": what else the transaction stops meanwhile; or nothing. */
+export function alsoStopped({ held = [] }: Operation, ...told: readonly Relation[]): string {
+  const others = stoppedTables(held).flatMap(([stopped, tables]) => {
+    const names = tables.filter((table) => !told.some(({ id }) => id === table.id)).map((table) => named(table));
+    return names.length ? `${stopped} of ${listOf(names)}` : [];
+  });
+  return others.length ? ` (also ${others.join('; ')})` : '';
+}
 
 /** "Scans all of `users` while blocking its reads and writes" */
-export function stallOf({ effect, stall, table }: Operation): string {
+export function stallOf(operation: Operation): string {
+  const { effect, stall, table } = operation;
   const [first] = effect.work;
   if (!first || !stall) return '';
   // Work on the partitions is told as work on their table.
   const subject = effect.work.length > 1 && table?.partitionKey ? table : first.table;
-  const blocked =
-    stall.table.id === subject.id || stall.table.id === first.table.id
-      ? `its ${traffic(stall).replace(/ of `.*/s, '')}`
-      : traffic(stall);
+  const lock = inForce(operation, stall);
+  const isOwn = [subject.id, first.table.id].includes(lock.table.id);
+  const blocked = isOwn
+    ? `its ${stoppedBy(lock)}${alsoStopped(operation, lock.table, subject)}`
+    : traffic(lock) + alsoStopped(operation, lock.table);
   const others = !table?.partitionKey && effect.work.length > 1 ? ` and ${effect.work.length - 1} more` : '';
   return `${first.kind === 'rewrite' ? 'Rewrites' : 'Scans'} all of ${named(subject)}${others} while blocking ${blocked}`;
 }

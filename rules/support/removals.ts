@@ -1,7 +1,9 @@
 // Tells a plain drop from a drop that something else makes up for.
 import type { Operation } from '../../engine/locks/operation';
 import { named, type Relation } from '../../engine/schema/model';
+import { familyOf } from '../../engine/schema/relationships';
 import { isSameType } from '../../engine/schema/types';
+import { as, relationName } from '../../engine/sql/ast';
 import type { RuleContext } from './context';
 
 /** The name that a relation had when the migration began, which is the one running code uses. */
@@ -46,15 +48,43 @@ export function recreatedAs(
     .map(({ name }) => name)
     .sort()
     .join();
-  const twin = context.operations
-    .flatMap((other) => (other.change.kind === 'create-table' ? [other.change] : []))
-    .find(
-      (created) =>
-        created.table.name === table.name ||
-        created.columns
+  const position = context.operations.findIndex(
+    ({ change: other }) =>
+      other.kind === 'create-table' &&
+      (other.table.name === table.name ||
+        other.columns
           .map(({ name }) => name)
           .sort()
-          .join() === columns,
+          .join() === columns),
+  );
+  const twin = context.operations[position]?.change;
+  if (twin?.kind !== 'create-table') return undefined;
+  // It may have another name by the end.
+  const created = (context.operations[position + 1]?.catalog ?? context.simulation.catalog).find(twin.table);
+  const final = context.simulation.catalog.relation(created?.id);
+  const family = final ? familyOf(context.simulation.catalog, final) : [created];
+  return family.some(isFilled) ? undefined : (final ?? twin.table).name;
+}
+
+/** How many of a dropped table's rows were copied into the one that has its name afterwards. */
+export function copiedToHeir(drop: Operation, context: RuleContext): 'all' | 'some' | 'none' {
+  const { operations, simulation } = context;
+  const heir = drop.table && simulation.catalog.find(originalOf(context, drop.table));
+  if (!heir) return 'none';
+  const copies = operations.slice(0, operations.indexOf(drop)).flatMap(({ change, catalog, effect }, position) => {
+    if (!effect.locks.some(({ table }) => table.id === drop.table?.id)) return [];
+    const insert = change.kind === 'query' ? as(change.node, 'InsertStmt') : undefined;
+    const isCreation = change.kind === 'create-from-query' && change.withData;
+    const target = isCreation
+      ? operations[position + 1]?.catalog.find(change.table)
+      : insert && catalog.find(relationName(insert.relation));
+    return (
+      (target?.id === heir.id ? as(isCreation ? change.query : insert?.selectStmt, 'SelectStmt') : undefined) ?? []
     );
-  return twin && !isFilled(context.simulation.catalog.find(twin.table)) ? twin.table.name : undefined;
+  });
+  if (!copies.length) return 'none';
+  // A second copy catches up with what the first left.
+  const isWhole =
+    copies.length > 1 || copies.some((copy) => !copy.whereClause && !copy.limitCount && !copy.distinctClause);
+  return isWhole ? 'all' : 'some';
 }

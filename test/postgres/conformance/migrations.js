@@ -422,6 +422,30 @@ const underLock = lines(`
   (statement) => `ALTER TABLE users ADD x int; ${statement}`,
 );
 
+const notes = (actions) =>
+  `CREATE TABLE notes (id bigint PRIMARY KEY, user_id bigint REFERENCES users ${actions}); INSERT INTO notes SELECT id, nullif(id, 9) FROM users;`;
+const INDEXED = 'CREATE INDEX ON notes (user_id); ANALYZE notes;';
+const LOCKED = 'ALTER TABLE teams ADD x int;';
+
+const cascades = lines(`
+  ${notes('ON DELETE CASCADE')} ▸ ${LOCKED} DELETE FROM users WHERE id = 9
+  ${notes('ON DELETE CASCADE')} ▸ DELETE FROM users WHERE id = 9
+  ${notes('ON DELETE CASCADE')} ${INDEXED} ▸ ${LOCKED} DELETE FROM users WHERE id = 9
+  ${notes('ON DELETE SET NULL')} ▸ ${LOCKED} WITH gone AS (DELETE FROM users WHERE id = 9) SELECT 1
+  ${notes('')} ▸ ${LOCKED} DELETE FROM users WHERE id = 9
+  ${notes('')} ▸ ${LOCKED} UPDATE users SET id = -9 WHERE id = 9
+  ${notes('')} ▸ ${LOCKED} UPDATE users SET age = 1 WHERE id = 9
+  ${notes('')} ▸ ${LOCKED} SET LOCAL session_replication_role = replica; DELETE FROM users WHERE id = 9
+  ${notes('')} CREATE INDEX ON notes (user_id) WHERE user_id IS NOT NULL; ANALYZE notes; ▸ ${LOCKED} DELETE FROM users WHERE id = 9
+  ${notes('')} CREATE INDEX ON notes (user_id) WHERE id > 5; ▸ ${LOCKED} DELETE FROM users WHERE id = 9
+  ${notes('ON UPDATE CASCADE')} ▸ ${LOCKED} UPDATE users SET id = -8 WHERE id = 8
+  ${notes('ON DELETE CASCADE')} ${INDEXED} CREATE TABLE stars (note_id bigint REFERENCES notes ON DELETE CASCADE); INSERT INTO stars SELECT id FROM notes; ▸ ${LOCKED} DELETE FROM users WHERE id = 8`);
+
+const boundedTables = lines(`
+  CREATE TABLE one (id boolean PRIMARY KEY, n int); INSERT INTO one VALUES (true); ▸ ALTER TABLE one ADD x int; UPDATE one SET x = 1
+  CREATE TABLE one (id int PRIMARY KEY CHECK (id = 1), n int); INSERT INTO one VALUES (1); ▸ CREATE INDEX ON one (n)
+  CREATE TABLE many (id boolean UNIQUE, n int); INSERT INTO many SELECT NULL, age FROM users; ▸ CREATE INDEX ON many (n)`);
+
 const enums = lines(`
   SELECT 1
   ALTER TABLE users ALTER plan SET DEFAULT 'trial'
@@ -544,9 +568,19 @@ const split = (line) => (line.includes('▸') ? line.split('▸') : ['', line]).
 
 /** Run in a transaction. */
 export const MIGRATIONS = Object.fromEntries(
-  Object.entries({ addColumn, changeType, notNull, constraints, indexes, partitions, underLock, enums, others }).map(
-    ([group, cases]) => [group, cases.map(split)],
-  ),
+  Object.entries({
+    addColumn,
+    changeType,
+    notNull,
+    constraints,
+    indexes,
+    partitions,
+    underLock,
+    cascades,
+    boundedTables,
+    enums,
+    others,
+  }).map(([group, cases]) => [group, cases.map(split)]),
 );
 
 /** Run alone, outside any transaction. */
