@@ -77,16 +77,16 @@ function partsOf({ definition, name, schema }: Routine): { head: string; tail: s
   return { head: `${orReplace} ${definition.slice(start, body.start)}`, tail: definition.slice(body.end) };
 }
 
-function mentionsIn(tokens: Tokens, sought: Sought): { at: number; meaning: Meaning }[] {
+export function mentionsIn(tokens: Tokens, sought: Sought): { at: number; meaning: Meaning }[] {
   const meaningAt = sought.column === undefined ? tableMeaning : columnMeaning;
   return tokens.list.flatMap((_, at) =>
     tokens.identifier(at) === nameOf(sought) ? [{ at, meaning: meaningAt(tokens, at, sought) }] : [],
   );
 }
 
-const startOfName = (tokens: Tokens, at: number) => (tokens.word(at - 1) === '.' ? at - 2 : at);
+export const startOfName = (tokens: Tokens, at: number) => (tokens.word(at - 1) === '.' ? at - 2 : at);
 
-function relationAt(tokens: Tokens, at: number, catalog: Catalog): Relation | undefined {
+export function relationAt(tokens: Tokens, at: number, catalog: Catalog): Relation | undefined {
   const name = tokens.identifier(at);
   const schema = tokens.word(at - 1) === '.' ? tokens.identifier(at - 2) : undefined;
   return name === undefined ? undefined : catalog.find({ schema, name });

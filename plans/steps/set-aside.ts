@@ -40,7 +40,7 @@ export function setAside(context: PlanContext, dependents: Dependents, label: st
     column === undefined || heir === undefined ? [] : `[${listOf([context.qualified(table), column, heir])}]`,
   );
   const stuck =
-    'Something uses a view or function that has to be made again. Drop it at the top of this migration, and create it at the end. %';
+    'Something uses a view or function that has to be made again. Drop it at the top of this migration, and create it at the end, with its grants and options. %';
   const block = withDependentsDropped(context, dependents, {
     declarations: heirs.length ? [sql`${HEIRS} constant text[] := ARRAY[${heirs.join(', ')}];`] : [],
     then: [sql`PERFORM set_config(${quoteLiteral(SET_ASIDE)}, lockstep_creations, true);`],

@@ -135,7 +135,7 @@ function dependentObstacle(
   const inTheWay = recreatedFor(before, table, name).filter((dependent) => !isGenerated || !canBeMadeAgain(dependent));
   const [user] = [...inTheWay, ...leaning];
   if (user)
-    return `${describeDependent(user)} uses it. Drop that ${isGenerated ? 'first' : 'in the same migration'}, and create it again afterwards`;
+    return `${describeDependent(user)} uses it. Drop that ${isGenerated ? 'first' : 'in the same migration'}, and create it again afterwards${user.kind === 'relation' ? ', with its grants and options' : ''}`;
   const publication = table.publications?.find(({ columns }) => columns.includes(name));
   if (publication) return `publication \`${publication.name}\` lists it. Take it out of that first`;
   const stubborn = final.constraints.find(

@@ -49,6 +49,21 @@ export class RuleContext {
     return !operation.isInUse;
   }
 
+  /** What a column of the operation's table is called when the migration is done. Undefined if it is dropped. */
+  finalName(operation: Operation, column: string): string | undefined {
+    let name = column;
+    for (const { change } of this.after(operation)) {
+      if (change.kind === 'drop-column' && change.column === name) return undefined;
+      if (change.kind === 'rename-column' && change.column === name) name = change.to;
+    }
+    return name;
+  }
+
+  /** Whether SQL that could not be read runs after the operation, and may make up for it. */
+  isFollowedByUnread({ span }: Operation): boolean {
+    return this.simulation.problems.some((problem) => problem.span.end > span.start);
+  }
+
   /** The text of the next migrations, where a step of this one's plan may stand. */
   followingTexts(): readonly string[] {
     const { migrations, folder } = this.history;

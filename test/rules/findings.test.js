@@ -81,3 +81,96 @@ test('a rule that throws costs one fault, and the others still report', () => {
   ]);
   expect(findings.map(({ rule }) => rule)).toContain('create-index');
 });
+
+test.each([
+  ['CREATE INDEX ON users (name)', 'while blocking its writes to build'],
+  ['ALTER TABLE users ADD x int; CREATE INDEX ON users (name)', 'while blocking its reads and writes to build'],
+  ['ALTER TABLE teams ADD x int; CREATE INDEX ON users (name)', 'its writes (also reads and writes of `teams`) to'],
+  ['ALTER TABLE teams ADD x int; COMMIT; CREATE INDEX ON users (name)', 'while blocking its writes to build'],
+  ['ALTER TABLE users ADD FOREIGN KEY (team_id) REFERENCES teams', 'its writes (also writes of `teams`).'],
+  [
+    'ALTER TABLE users ADD FOREIGN KEY (team_id) REFERENCES teams, ALTER age SET DEFAULT 1',
+    'its reads and writes (also',
+  ],
+  ['ALTER TABLE users ADD x int; REINDEX TABLE users', 'its reads and writes. Use'],
+  [
+    'LOCK teams; LOCK users IN SHARE MODE; SELECT count(*) FROM users',
+    'writes of `users` (also reads and writes of `teams`)',
+  ],
+])('the message for `%s` says what is stopped', (sql, phrase) => {
+  expect(serious(sql).map(({ message }) => message)).toEqual([expect.stringContaining(phrase)]);
+});
+
+test('a cascade under a lock names the key that lacks an index', () => {
+  const history = `${SCHEMA} ALTER TABLE users ADD CONSTRAINT member FOREIGN KEY (team_id) REFERENCES teams;`;
+  const [{ message }] = serious('LOCK teams; DELETE FROM teams WHERE id = 1;', history);
+  expect(message).toMatch(/^Scans all of `users` for each row .* `member`/);
+});
+
+test.each([
+  ['INSERT INTO crews SELECT * FROM teams;', []],
+  ['INSERT INTO crews SELECT * FROM teams WHERE id > 5;', ['drop-table']],
+  ['', ['drop-and-recreate']],
+])('a table that is swapped for another after `%s` loses data as %j', (copy, rules) => {
+  const sql = `CREATE TABLE crews (id bigint, title text); ${copy} DROP TABLE teams; ALTER TABLE crews RENAME TO teams;`;
+  expect(
+    serious(sql)
+      .filter(({ category }) => category === 'data-loss')
+      .map(({ rule }) => rule),
+  ).toEqual(rules);
+});
+
+test('a first migration may clear the way for its own tables', () => {
+  const first = (sql) => new TestProject({ [MIGRATION]: sql }).rules(MIGRATION);
+  const sql = 'DROP TABLE IF EXISTS teams CASCADE; CREATE TABLE teams (id bigint); CREATE INDEX ON teams (id);';
+  expect(first(sql)).toEqual([]);
+  expect(first('DROP TABLE IF EXISTS teams;')).toContain('drop-table');
+  expect(serious(sql).map(({ rule }) => rule)).toEqual(['drop-and-recreate']);
+});
+
+test.each([
+  ['(id boolean PRIMARY KEY, n int)', []],
+  ['(id plan PRIMARY KEY, n int)', []],
+  ['(id int PRIMARY KEY CHECK (id IN (1, 2)), n int)', []],
+  ['(n int); CREATE UNIQUE INDEX ON state ((true))', []],
+  ['(id boolean UNIQUE, n int)', ['unbatched-write']],
+  ['(id int PRIMARY KEY CHECK (id > 0), n int)', ['unbatched-write']],
+  ['(id boolean, n int, PRIMARY KEY (id, n))', ['unbatched-write']],
+  ['(n int); CREATE UNIQUE INDEX ON state ((true)) WHERE n = 1', ['unbatched-write']],
+])('updating all of a table %s gives %j', (definition, rules) => {
+  expect(
+    serious('UPDATE state SET n = 0;', `${SCHEMA} CREATE TABLE state ${definition};`).map(({ rule }) => rule),
+  ).toEqual(rules);
+});
+
+test.each([
+  ['ALTER TABLE users DROP CONSTRAINT one_login, ADD UNIQUE (team_id, login)', false],
+  ['ALTER TABLE users DROP CONSTRAINT one_login; CREATE UNIQUE INDEX ON users (lower(login))', false],
+  ['ALTER TABLE users DROP CONSTRAINT one_login; ALTER TABLE users DROP login', false],
+  ['ALTER TABLE users DROP CONSTRAINT one_login; ALTER TABLE users RENAME login TO handle', true],
+  ['ALTER TABLE users DROP CONSTRAINT unheard_of', false],
+])('`%s` drops a key for good: %s', (sql, isReported) => {
+  const findings = serious(sql, `${SCHEMA} ALTER TABLE users ADD CONSTRAINT one_login UNIQUE (login);`);
+  expect(findings.some(({ rule }) => rule === 'drop-unique')).toBe(isReported);
+});
+
+test.each([
+  ['CREATE INDEX i ON users (name);', 'create-index'],
+  ['CREATE INDEX IF NOT EXISTS i ON users (name);', 'create-index'],
+  ['ALTER TABLE users ADD UNIQUE (login);', 'add-unique'],
+  ['REINDEX TABLE users;', 'reindex'],
+])("the fix of `%s` under the user's own lock_timeout draws no advice", (sql, rule) => {
+  const project = sqlProject(SCHEMA, `SET lock_timeout = '2s';\n${sql}\n`, { runner: 'psql' });
+  expect(project.fix(MIGRATION, rule).findingsFrom(1)).toEqual([]);
+});
+
+test('the quick fix for a wider key is not declined for its narrow sequence', () => {
+  const project = sqlProject(
+    'CREATE TABLE tickets (id serial PRIMARY KEY);',
+    'ALTER TABLE tickets ALTER id TYPE bigint;',
+  );
+  expect(project.problems(MIGRATION).sort()).toEqual(['change-column-type', 'narrow-sequence']);
+  project.fix(MIGRATION, 'change-column-type');
+  while (project.held.length) project.promote();
+  expect(project.findingsFrom(1)).toEqual([expect.stringContaining('narrow-sequence')]);
+});
