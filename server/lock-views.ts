@@ -1,9 +1,9 @@
 // Inlay hints, hovers and the timeline: three views of what each statement locks.
 import type { Hover, InlayHint } from 'vscode-languageserver';
-import { statementLocks, type StatementLocks, type TableLock } from '../engine/locks/summary';
+import { statementLocks, stoppedBy, stoppedTables, type StatementLocks, type TableLock } from '../engine/locks/summary';
 import type { Analysis } from '../engine/project/history';
 import { Lines } from '../engine/files/lines';
-import { labelOf } from '../engine/schema/model';
+import { labelOf, type Relation } from '../engine/schema/model';
 import { lineEnd } from '../engine/span';
 import { code } from '../plans/checklist';
 import type { CheckedFile } from '../checker/check';
@@ -15,12 +15,20 @@ const MAX_SQL_LENGTH = 90;
 
 const VERBS = { scan: 'scans', rewrite: 'rewrites' };
 
+const shortList = (tables: readonly Relation[]) =>
+  tables.length > 2 ? `${tables.length} tables` : tables.map(labelOf).join(' and ');
+
 function hintFor({ locks }: StatementLocks): string | undefined {
   const working = locks.find(({ work }) => work);
   const blocking = locks.filter(({ stops, isHeld }) => stops !== 'nothing' && (working !== undefined || !isHeld));
-  const worst = blocking.find(({ stops }) => stops === 'reads and writes') ?? blocking[0];
+  const groups = stoppedTables(blocking);
+  const [worst] = groups;
   if (!worst) return undefined;
-  return `blocks ${worst.stops} · ${working?.work ? `${VERBS[working.work]} ${labelOf(working.table)}` : `briefly locks ${labelOf(worst.table)}`}`;
+  const [stopped, tables] = worst;
+  if (!working?.work) return `blocks ${stopped} · briefly locks ${shortList(tables)}`;
+  const isAlone = groups.length === 1 && tables.length === 1 && tables[0]?.id === working.table.id;
+  const blocked = isAlone ? stopped : groups.map(([what, where]) => `${what} of ${shortList(where)}`).join(', ');
+  return `blocks ${blocked} · ${VERBS[working.work]} ${labelOf(working.table)}`;
 }
 
 export function inlayHints({ analyses, text }: CheckedFile, from: number, to: number): InlayHint[] {
@@ -48,7 +56,7 @@ function heldUntil({ history, simulation }: Analysis, summary: StatementLocks, l
 
 function describeLock({ table, mode, stops, work, takenAt, isHeld }: TableLock, lines: Lines): string {
   const origin = isHeld && takenAt ? `, taken on line ${lines.positionAt(takenAt.start).line + 1}` : '';
-  return `- ${code(labelOf(table))}: ${mode}${origin}. ${stops === 'nothing' ? 'Stops no traffic' : `Stops ${stops}`}${work ? `; ${VERBS[work]} the whole table` : ''}.`;
+  return `- ${code(labelOf(table))}: ${mode}${origin}. ${stops === 'nothing' ? 'Stops no traffic' : `Stops ${stoppedBy({ table, mode })}`}${work ? `; ${VERBS[work]} the whole table` : ''}.`;
 }
 
 export function hover({ analyses, text }: CheckedFile, offset: number): Hover | null {

@@ -100,7 +100,8 @@ function typeChangeObstacle(
   const user = dependentsOfColumn(catalog, table, change.column).find(
     ({ kind, table: owner }) => kind !== 'constraint' && catalog.isCertain(owner),
   );
-  if (user) return `${describeDependent(user)} uses it. Drop that first and create it again afterwards`;
+  if (user)
+    return `${describeDependent(user)} uses it. Drop that first and create it again afterwards${user.kind === 'relation' ? ', with its grants and options' : ''}`;
 
   const [from, to, chain] = [column?.type, catalog.resolve(change.type), castChain(catalog, change)];
   if (!from || !catalog.isCertain(table)) return undefined;

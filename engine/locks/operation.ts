@@ -57,6 +57,8 @@ export interface Operation<Kind extends ChangeKind = ChangeKind> {
   readonly stall?: Lock;
   /** Otherwise, the lock of another clause or an earlier statement that does so. */
   heldStall?: HeldLock;
+  /** If it takes long: all that stops traffic meanwhile, its own locks and those from earlier in the transaction. */
+  held?: readonly HeldLock[];
   readonly transaction: number;
   readonly inTransaction: boolean;
   readonly settings: SessionSettings;

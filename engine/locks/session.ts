@@ -2,6 +2,7 @@ import type { Change } from '../changes/change';
 import { DEFAULT_SEARCH_PATH, type Catalog } from '../schema/catalog';
 import type { Relation } from '../schema/model';
 import type { Span } from '../span';
+import { isBoundedByKey } from './bounded-tables';
 import type { Failure, Lock } from './effect';
 import { strength } from '../sql/lock-modes';
 
@@ -68,7 +69,7 @@ export class Session {
   }
 
   rowsIn(table: Relation): Rows {
-    return this.rows.get(table.id) ?? (this.isSmall(table) ? 'few' : 'many');
+    return this.rows.get(table.id) ?? (this.isSmall(table) || isBoundedByKey(this.catalog, table) ? 'few' : 'many');
   }
 
   setRows(table: Relation, rows: Rows): void {

@@ -47,6 +47,7 @@ class Simulator {
   private readonly problems: Problem[];
   private readonly unsupported: Simulation['unsupported'][number][] = [];
   private lastBegin?: Span;
+  private createdNames?: ReadonlySet<string>;
   private readonly blocks: Blocks;
 
   constructor(
@@ -145,7 +146,9 @@ class Simulator {
     for (const declaration of parsed.node ? declarationsOf(parsed.node) : []) declare(this.catalog, declaration);
     // ALTER TABLE takes its strongest lock first, so each clause runs under the locks of all.
     for (const operation of this.operations.slice(first)) {
-      if (operation.site === site) operation.heldStall = this.heldStallOf(operation);
+      if (operation.site !== site) continue;
+      operation.heldStall = this.heldStallOf(operation);
+      if (operation.stall ?? operation.heldStall) operation.held = [...this.session.held.values()];
     }
     this.blocks.runBody(site, depth);
     return undefined;
@@ -177,7 +180,9 @@ class Simulator {
         return change.isIndex || catalog.findIndex(change.table) ? undefined : catalog.findOrAssume(change.table);
       case 'drop-relation':
         // With history to go by, a guarded drop of a table that it never made is taken for a no-op.
-        if (change.ifExists && catalog.migration > 1) return catalog.find(change.table);
+        // So is one that only clears the way for a first migration's own table.
+        if (change.ifExists && (catalog.migration > 1 || this.creates(change.table.name)))
+          return catalog.find(change.table);
         return (
           catalog.find(change.table) ?? catalog.create(change.table, { isAssumed: true, kind: change.relationKind })
         );
@@ -188,6 +193,21 @@ class Simulator {
       default:
         return catalog.findOrAssume(change.table);
     }
+  }
+
+  private creates(name: string): boolean {
+    const changesIn = ({ changes, body = [] }: ParsedStatement): Change[] => [
+      ...changes,
+      ...body.flatMap(({ parsed }) => changesIn(parsed)),
+    ];
+    this.createdNames ??= new Set(
+      this.script.statements
+        .flatMap(({ parsed }) => changesIn(parsed))
+        .flatMap((change) =>
+          change.kind === 'create-table' || change.kind === 'create-from-query' ? change.table.name : [],
+        ),
+    );
+    return this.createdNames.has(name);
   }
 
   /** A change that IF NOT EXISTS cancels still takes its lock. */
@@ -236,6 +256,7 @@ class Simulator {
       acquires: blocks.filter((lock) => session.hold(lock, span)),
       stall: effect.work.length && !effect.failure ? mostRelevant(blocks, effect) : undefined,
       heldStall: undefined,
+      held: undefined,
       transaction,
       inTransaction,
       settings: session.settings,

@@ -51,7 +51,14 @@ export const reindexConcurrently = (operation: Operation<'reindex'>): Fix =>
       throw new UserError('The indexes of exclusion constraints and system catalogs cannot be rebuilt concurrently.');
     }
     const edit = insertAfter(operation.site.parsed.text, [operation.change.scope], sql`CONCURRENTLY`);
-    return { kind: 'standalone', label: `reindex ${operation.change.target.name}`, sql: clauseSql(operation, [edit]) };
+    const label = `reindex ${operation.change.target.name}`;
+    // Outside a transaction it stays where it is, under the lock_timeout that the user chose for it.
+    const isTimed = operation.hasLockTimeout && !operation.inTransaction;
+    const warning = isTimed && {
+      comment: 'If lock_timeout cancels this, drop the invalid indexes that end in _ccnew, and run it again.',
+      accepts: ['concurrent-lock-timeout'],
+    };
+    return { kind: 'standalone', label, sql: clauseSql(operation, [edit]), ...warning };
   });
 
 export const refreshConcurrently = (operation: Operation<'refresh'>): Fix =>

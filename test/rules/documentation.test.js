@@ -8,7 +8,7 @@ import { SCHEMA } from '../support/schema';
 const ORM_FILES = {
   'runner-conflict': { 'data-source.ts': "new DataSource({ type: 'postgres', migrations: ['migrations/*'] });" },
 };
-const SETTINGS = { 'index-dropped-early': { runner: 'psql' } };
+const SETTINGS = { 'index-dropped-early': { runner: 'psql' }, 'concurrent-lock-timeout': { runner: 'psql' } };
 
 const blocksIn = (text) => [...text.matchAll(/```(sql|ts)\n(.*?)```/gs)].map(([, ending, code]) => ({ ending, code }));
 
