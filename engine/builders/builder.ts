@@ -1,11 +1,12 @@
 // What a schema builder's lowering is given, and what it gives back.
+import type { Passage } from '../changes/statements';
 import type { Catalog } from '../schema/catalog';
 import type { Span } from '../span';
 import type { Machine } from './code/machine';
 import type { Text } from './code/text';
 import type { Chain, Link, Value } from './code/values';
 
-export interface SendOptions {
+export interface SendOptions extends Pick<Passage, 'keepsEnums' | 'parameters' | 'strayMarks' | 'outside'> {
   /** What findings point at where the text has no place of its own. By default, the current call. */
   readonly span?: Span;
   /** The call in the builder's own words, for a call that does more than it seems to. */
@@ -27,6 +28,12 @@ export interface Lowering {
   send(sql: Text | string, options?: SendOptions): void;
   /** BEGIN, COMMIT and savepoints that the library sends by itself. */
   control(sql: string): void;
+  /** What has been sent in the transaction that the migration has opened itself. Undefined if none is open. */
+  readonly transaction?: readonly Passage[];
+  /** Holds back what an action sends, until the result is called. Its order is open, so it counts as conditional. */
+  postpone(action: () => void): () => void;
+  /** A call on a builder whose SQL has been sent already. */
+  tooLate(link: Link): void;
   /** A call that cannot be lowered. */
   unread(link: Link | string): void;
   /** The migration asks to run outside the runner's transaction. */

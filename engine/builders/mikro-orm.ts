@@ -1,7 +1,7 @@
 import type { Builder } from './builder';
 import type { Text } from './code/text';
 import { Chain, toText, Unknown, type Listener, type Value } from './code/values';
-import { knexBuilder } from './knex';
+import { openKnex } from './knex';
 import { literal } from './sql-parts';
 
 function withParameters(sql: Text, parameters: Value): Text {
@@ -15,7 +15,7 @@ export const mikroOrmBuilder: Builder = {
   packages: /^@mikro-orm\/|^@medusajs\/framework\/mikro-orm/,
   open(lowering) {
     const { machine } = lowering;
-    const [knex] = knexBuilder.open(lowering).args;
+    const [knex] = openKnex(lowering, true).args;
     const listener: Listener = {
       onLink(_, link) {
         const { name, args, span } = link;

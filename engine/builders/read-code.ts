@@ -1,6 +1,7 @@
 // Reads one direction of a TypeScript or JavaScript migration into the statements it would send.
 import type * as t from '@babel/types';
 import type { Problem } from '../changes/parsed-statement';
+import type { Unsent } from '../changes/sending';
 import { readStatements, type Passage, type Statement } from '../changes/statements';
 import type { Script } from '../locks/operation';
 import type { Direction, Source } from '../files/folder';
@@ -13,7 +14,8 @@ import { Interpreter, type Loaded } from './code/interpreter';
 import { LimitReached, type Anchor } from './code/machine';
 import { parseCode, spanOf } from './code/parse-code';
 import { Text } from './code/text';
-import { Bag, Closure, field, Unknown, type Value } from './code/values';
+import { Bag, Closure, field, Unknown, type Link, type Value } from './code/values';
+import { abandoned, firstLineOf, floating } from './unsent';
 
 /** One message that the code sends. */
 export interface Sent extends Passage, SendOptions {
@@ -55,6 +57,8 @@ export interface Reading {
   readonly builder: Builder;
   /** What the runner would do, given whether the file asks to leave its transaction. */
   transaction(optsOut: boolean): Script['transaction'];
+  /** A hook of the project's changes the names that the builder writes. */
+  readonly respellsNames?: boolean;
   /** True to opt out, false to opt in. */
   declaredOptOut?(definition: Definition): boolean | undefined;
 }
@@ -83,12 +87,20 @@ function findDefinition(machine: Interpreter, { exports, scope }: Loaded, inheri
   };
 }
 
+/** Whether a builder, as opposed to the author, has quoted a name with a capital letter. */
+const hasBuiltCapitals = (sql: Text) =>
+  [...sql.value.matchAll(/"[^"]*"/g)].some(
+    ({ 0: name, index }) => /[A-Z]/.test(name) && !sql.literalOf({ start: index, end: index + 1 }),
+  );
+
 class Reader implements Lowering {
   readonly machine: Interpreter;
   isTransactional = false;
   optsOut = false;
   readonly sent: Sent[] = [];
   readonly problems: Problem[] = [];
+  readonly unsent: Unsent[] = [];
+  transaction?: Passage[];
   definition?: Definition;
   entry?: t.Function;
   private library: Value;
@@ -107,6 +119,7 @@ class Reader implements Lowering {
         this.report(
           `Lockstep cannot see into \`${callee}\`, which is handed the connection, so its SQL is not checked.`,
         ),
+      unread: (callee) => this.unread(callee),
     });
   }
 
@@ -129,7 +142,12 @@ class Reader implements Lowering {
       return;
     }
     if (entry.scope.module.isMain && 'params' in entry.node) this.entry = entry.node;
-    machine.settle(machine.invoke(entry, args, definition.holder));
+    machine.drop(machine.settle(machine.invoke(entry, args, definition.holder)), {});
+    const [parameter] = this.entry?.params ?? [];
+    // Inside a transaction of the author's, it is for the author to say which connection is meant.
+    const isSole = parameter?.type === 'Identifier' && !/\.transaction\(/.test(source.text);
+    const connection = isSole ? parameter.name : undefined;
+    this.unsent.push(...machine.abandoned().flatMap((dropped) => abandoned(dropped, source.text, connection)));
   }
 
   private here(span = this.machine.site): Span {
@@ -141,38 +159,72 @@ class Reader implements Lowering {
     const statement = this.machine.anchors.at(-1)?.node;
     if (statement && this.unreadStatements.has(statement)) return;
     if (statement) this.unreadStatements.add(statement);
-    const { start, end } = this.here(place);
-    this.problems.push({
-      kind: 'unchecked',
-      message,
-      span: { start, end: Math.min(end, lineEnd(this.source.text, start)) },
-    });
+    this.problems.push({ kind: 'unchecked', message, span: firstLineOf(this.source.text, this.here(place)) });
   }
 
   send(sql: Text | string, options: SendOptions = {}, isControl = false): void {
     const { machine, entry } = this;
+    if (machine.isRecovering) {
+      this.report('This runs only after an error, so Lockstep does not check it.', options.span);
+      return;
+    }
+    const isLate = this.noteIfLate(options.isQueued === true);
     const place = this.here(options.span);
     const text = Text.at(sql, undefined);
+    if (this.reading.respellsNames && !this.problems.length && hasBuiltCapitals(text))
+      this.report('The configuration respells names, so Lockstep cannot tell which ones this call sends.', place);
     const isInEntry = ({ node }: Anchor) =>
       entry !== undefined && (node.start ?? 0) >= (entry.start ?? 0) && (node.end ?? 0) <= (entry.end ?? 0);
     // A library may send BEGIN with the first call of a transaction, but that call does not stand for it.
     const anchors = isControl && text.value === 'BEGIN' ? [] : machine.anchors.filter(isInEntry);
     const innermost = anchors.at(-1)?.node;
-    this.sent.push({
+    const { handler, guards } = machine;
+    const sent: Sent = {
       sql: text,
       text: text.value,
       locate: (span) => text.locate(span) ?? place,
       call: innermost && spanOf(innermost),
       anchors,
-      guards: machine.guards,
+      guards: guards + Number(isLate),
+      handler: handler && {
+        span: handler.span,
+        isConditional: guards > handler.guards,
+        isTooEarly: options.isQueued === true,
+      },
       repeats: machine.openLoops > 0,
       isControl,
       ...options,
-    });
+    };
+    this.sent.push(sent);
+    if (!options.outside) this.transaction?.push(sent);
+  }
+
+  /** Whether the current call comes after the first wait of a function that nothing waits for. */
+  private noteIfLate(isQueued: boolean): boolean {
+    const { floating: current, pauses } = this.machine;
+    if (!current) return false;
+    const isLate = pauses > current.pauses || current.hasSent === true;
+    current.hasSent ||= !isQueued;
+    // A queue is read once, when the migration's function is done.
+    const isLost = isQueued && !this.entry?.async;
+    if (isLate) this.unsent.push({ ...floating(current, this.source.text), isRace: !isLost });
+    return isLate;
   }
 
   control(sql: string): void {
     this.send(sql, {}, true);
+    this.transaction = sql === 'BEGIN' ? [] : undefined;
+  }
+
+  postpone(action: () => void): () => void {
+    const before = this.sent.length;
+    action();
+    const held = this.sent.splice(before);
+    return () => this.sent.push(...held.map((sent) => ({ ...sent, guards: sent.guards + 1 })));
+  }
+
+  tooLate({ span }: Link): void {
+    this.unsent.push({ cause: 'late', span: firstLineOf(this.source.text, this.here(span)) });
   }
 
   unread(link: Parameters<Lowering['unread']>[0]): void {
@@ -224,6 +276,7 @@ export function readCode(source: Source, catalog: Catalog, reading: Reading): Co
     statements,
     transaction,
     problems: reader.problems,
+    unsent: reader.unsent,
     codeComments: file && /-ignore/.test(source.text) ? commentsOf(file.program, comments, source.text) : undefined,
     code: file && {
       program: file.program,

@@ -1,4 +1,5 @@
 // Pieces of SQL that all builders write alike.
+import type { Parameters } from '../changes/sending';
 import { forceQuote, quoteLiteral } from '../sql/identifiers';
 import { toJson } from './code/standard-library';
 import { Text } from './code/text';
@@ -44,6 +45,14 @@ export function spanOfCalls(calls: readonly Link[]): Link['span'] {
   return first && last && last.end > first.start && last.end - first.start < 2000
     ? { start: first.start, end: last.end }
     : first;
+}
+
+export const BOUND: Parameters = { inlining: 'Write the value into the SQL.' };
+
+/** For a list of values that goes to the driver as it is. */
+export function positionalParameters(sql: Text, values: Value): Parameters | undefined {
+  const isBound = isOpaque(values) ? /\$\d/.test(sql.value) : Array.isArray(values) && values.length > 0;
+  return isBound ? BOUND : undefined;
 }
 
 /** Methods by name, without those that every object inherits. */

@@ -3,6 +3,7 @@ import { insertHead, sampleRows } from '../sql/seed-data';
 import { indentAt, shift, slice, type Span } from '../span';
 import { nextPiece, type Piece } from '../sql/split';
 import { parseStatement, unreadable, type ParsedStatement } from './parsed-statement';
+import type { Handler, Outside, Parameters, StrayMark } from './sending';
 
 /** A run of SQL: a whole file, or what one call in a TypeScript migration sends. */
 export interface Passage {
@@ -15,6 +16,12 @@ export interface Passage {
   readonly api?: string;
   /** That call says in so many words that the column may be NULL. */
   readonly asksForNull?: boolean;
+  /** That call names the labels of an enum, but leaves an existing type as it is. */
+  readonly keepsEnums?: boolean;
+  readonly parameters?: Parameters;
+  readonly strayMarks?: readonly StrayMark[];
+  readonly handler?: Handler;
+  readonly outside?: Outside<Passage>;
 }
 
 /** Its span and `next` are offsets in the passage. */

@@ -1,9 +1,11 @@
 import type * as t from '@babel/types';
 import type { Span } from '../../span';
+import { caught, recover, swallows } from './handlers';
 import { guarded, type Machine } from './machine';
 import { spanOf } from './parse-code';
 import { bounded, compilerHelper, isEqual, memberOf, promiseMethod, sized } from './standard-library';
 import { Text } from './text';
+import { calledName } from './tree';
 import {
   Bag,
   Chain,
@@ -129,7 +131,10 @@ function evaluateObject(machine: Machine, scope: Scope, { properties }: t.Object
   const bag = new Bag();
   for (const property of properties) {
     if (property.type === 'SpreadElement') {
-      for (const [key, value] of entriesOf(evaluate(machine, scope, property.argument))) bag.properties.set(key, value);
+      const spread = evaluate(machine, scope, property.argument);
+      // A placeholder stands for the members that only run time knows.
+      if (spread instanceof Unknown) bag.properties.set(text(spread), spread);
+      for (const [key, value] of entriesOf(spread)) bag.properties.set(key, value);
     } else {
       const value =
         property.type === 'ObjectMethod' ? new Closure(property, scope) : evaluate(machine, scope, property.value);
@@ -202,11 +207,30 @@ function choose(machine: Machine, test: Value, whenTrue: () => Value, whenFalse:
   return isEqual(first, second) ? first : new Unknown();
 }
 
+/** `promise.catch(handler)`, if the handler lets the code go on. */
+function evaluateCatch(machine: Machine, scope: Scope, { callee, arguments: [handler] }: t.CallExpression): Value {
+  if (callee.type !== 'MemberExpression' || !handler || !swallows(scope, handler)) return undefined;
+  const result = caught(machine, scope, handler, () => machine.settle(evaluate(machine, scope, callee.object)));
+  recover(machine, scope, handler, () =>
+    machine.settle(machine.invoke(evaluate(machine, scope, handler), [new Unknown('error')])),
+  );
+  return result instanceof Chain ? result : new Unknown('result');
+}
+
+/** The async function that a call starts, if nothing is going to wait for it. */
+function unawaitedIn(machine: Machine, node: t.Node, name: string, callee: Value, [callback]: Value[]) {
+  const isUnused = machine.unused === node;
+  const started = name === 'forEach' || (isUnused && name === 'map') ? callback : isUnused && callee;
+  return started instanceof Closure && 'async' in started.node && started.node.async ? started.node : undefined;
+}
+
 function evaluateCall(
   machine: Machine,
   scope: Scope,
   node: t.CallExpression | t.OptionalCallExpression | t.NewExpression | t.TaggedTemplateExpression,
 ): Value {
+  const handled = node.type === 'CallExpression' && calledName(node) === 'catch' && evaluateCatch(machine, scope, node);
+  if (handled) return handled;
   const target = node.type === 'TaggedTemplateExpression' ? node.tag : node.callee;
   const isMethod = target.type === 'MemberExpression' || target.type === 'OptionalMemberExpression';
   const self = isMethod ? evaluate(machine, scope, target.object) : undefined;
@@ -226,8 +250,12 @@ function evaluateCall(
     node.type === 'TaggedTemplateExpression'
       ? [stringsOf(scope, node.quasi), ...evaluateList(machine, scope, node.quasi.expressions)]
       : evaluateList(machine, scope, node.arguments);
-  const outer = machine.site;
-  machine.site = placeOf(scope, node) ?? outer;
+  const { site, call } = machine;
+  machine.site = placeOf(scope, node) ?? site;
+  machine.call = scope.module.isMain && node.type === 'CallExpression' ? { node, scope } : undefined;
+  const started = scope.module.isMain ? unawaitedIn(machine, node, name, callee, args) : undefined;
+  if (started) machine.unawaited.set(started, { call: node, owner: machine.stack.at(-1) });
+  if (callee instanceof Chain) machine.handOver(args);
   try {
     if (callee instanceof Chain) return callChain(callee, args, placeOf(scope, node));
     if (name === 'require' && !isMethod && args[0] instanceof Text) return machine.require(scope.module, args[0].value);
@@ -235,7 +263,9 @@ function evaluateCall(
     if (node.type === 'NewExpression' && name === 'Set') return args[0] ?? [];
     return machine.invoke(callee instanceof Unknown && !isMethod && name ? new Unknown(name) : callee, args, self);
   } finally {
-    machine.site = outer;
+    machine.site = site;
+    machine.call = call;
+    if (started) machine.unawaited.delete(started);
   }
 }
 
@@ -300,8 +330,11 @@ export function evaluate(machine: Machine, scope: Scope, node: t.Node): Value {
     case 'TaggedTemplateExpression':
       return evaluateCall(machine, scope, node);
     case 'AwaitExpression':
-    case 'YieldExpression':
-      return node.argument && machine.settle(inner(node.argument));
+    case 'YieldExpression': {
+      const result = node.argument && machine.settle(inner(node.argument));
+      machine.pauses++;
+      return result;
+    }
     case 'BinaryExpression':
       return evaluateBinary(machine, scope, node);
     case 'LogicalExpression': {

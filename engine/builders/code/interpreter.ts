@@ -5,18 +5,21 @@ import type { Folder } from '../../files/folder';
 import type { Span } from '../../span';
 import { instantiate } from './classes';
 import { bindPattern, callChain, evaluate, member } from './expressions';
-import { LimitReached, LIMITS, type Anchor, type Machine } from './machine';
+import { LimitReached, LIMITS, type Anchor, type Dropped, type Machine } from './machine';
 import { parseCode } from './parse-code';
 import { Bindings, type Module } from './scope';
 import { globals, runCallbacks } from './standard-library';
 import { anchored, runBlock } from './statements';
-import { Bag, Chain, Closure, entriesOf, Native, Unknown, type Value, type Scope } from './values';
+import { Text } from './text';
+import { Bag, Chain, Closure, entriesOf, Native, Unknown, type Link, type Value, type Scope } from './values';
 
 export interface Surroundings {
   readonly folder: Folder;
   /** What an import of a package gives. */
   library(specifier: string): Value;
   escaped(callee: string): void;
+  /** Something unknown is called as a connection would be. */
+  unread(callee: string): void;
 }
 
 export interface Loaded {
@@ -32,10 +35,33 @@ const isConnection = (value: Value): boolean =>
   (value instanceof Chain && value.root !== 'library' && !value.calls.length) ||
   entriesOf(value).some(([, inner]) => inner instanceof Chain && isConnection(inner));
 
+const chainsIn = (value: Value): Chain[] => [value].flat(3).filter((item) => item instanceof Chain);
+
+const isPending = (chain: Chain) => chain.listener.lacks?.(chain) !== undefined;
+
+const SCHEMA_METHOD =
+  /\.schema\.(?!has)\w+$|\.(?:create|drop|add|remove|rename|alter|change)(?:Table|Column|Index|Constraint)\w*$/;
+
+const changesSchema = (callee: string, [sql]: readonly Value[]) =>
+  SCHEMA_METHOD.test(callee) ||
+  (/(?:raw|query|sql|exec|execute|none|unsafe)$/i.test(callee) &&
+    sql instanceof Text &&
+    /^\s*(?:create|alter|drop|do)\s/i.test(sql.value));
+
 export class Interpreter implements Machine {
   guards = 0;
   openLoops = 0;
   site: Span | undefined;
+  call: Machine['call'];
+  pauses = 0;
+  handler: Machine['handler'];
+  isRecovering = false;
+  unused: Machine['unused'];
+  readonly unawaited: Machine['unawaited'] = new Map();
+  floating: Machine['floating'];
+  private readonly dropped: Dropped[] = [];
+  /** The first links of the chains that other code was given. */
+  private readonly handedOver = new Set<Link | undefined>();
   readonly anchors: Anchor[] = [];
   readonly runs = new Map<t.Node, number>();
   readonly stack: t.Function[] = [];
@@ -51,6 +77,19 @@ export class Interpreter implements Machine {
 
   escaped(callee: string): void {
     this.surroundings.escaped(callee);
+  }
+
+  drop(value: Value, place: Omit<Dropped, 'chain'>): void {
+    for (const chain of chainsIn(value)) if (isPending(chain)) this.dropped.push({ chain, ...place });
+  }
+
+  handOver(values: readonly Value[]): void {
+    for (const chain of chainsIn([...values])) this.handedOver.add(chain.links[0]);
+  }
+
+  /** The builders that were let go of, and have not run by now. */
+  abandoned(): Dropped[] {
+    return this.dropped.filter(({ chain }) => isPending(chain) && !this.handedOver.has(chain.links[0]));
   }
 
   construct(type: Closure, args: readonly Value[]): Value {
@@ -70,7 +109,9 @@ export class Interpreter implements Machine {
       return this.runFunction(callee.node, callee.scope, args, self);
     const label = callee instanceof Unknown ? callee.label : 'a function';
     const callbacks = args.filter((argument) => argument instanceof Closure);
-    if (args.some(isConnection) && !callbacks.length) this.escaped(label);
+    if (args.some(isConnection) || chainsIn([...args]).some(isPending)) this.escaped(label);
+    else if (changesSchema(label, args)) this.surroundings.unread(label);
+    this.handOver(args);
     runCallbacks(this, label, callbacks);
     return new Unknown(label);
   }
@@ -93,6 +134,9 @@ export class Interpreter implements Machine {
       (name, value) => scope.declare(name, value),
     );
     this.stack.push(node);
+    const { pauses, floating } = this;
+    const unawaited = this.unawaited.get(node);
+    if (unawaited) this.floating = { ...unawaited, pauses };
     try {
       const { body } = node;
       if (body.type === 'BlockStatement') {
@@ -104,6 +148,9 @@ export class Interpreter implements Machine {
       );
     } finally {
       this.stack.pop();
+      // The caller goes on at once, unless it awaits the result.
+      this.pauses = pauses;
+      this.floating = floating;
     }
   }
 

@@ -98,7 +98,10 @@ const indexOf = (items: Value[], [wanted]: Value[]) =>
 
 const ARRAY_METHODS: Methods<Value[]> = {
   map: visit,
-  forEach: (items, args, machine) => void visit(items, args, machine).map((result) => machine.settle(result)),
+  forEach(items, args, machine) {
+    machine.drop(visit(items, args, machine), {});
+    return undefined;
+  },
   flatMap: (items, args, machine) => bounded(visit(items, args, machine).flat()),
   flat: (items) => bounded(items.flat()),
   filter: (items, args, machine) => matching(items, args, machine) ?? new Unknown(),
@@ -121,7 +124,13 @@ const ARRAY_METHODS: Methods<Value[]> = {
 
 /** Promises are read as their results, so these work on any value. */
 const PROMISE_METHODS: Methods<Value> = {
-  then: (self, [next], machine) => machine.settle(machine.invoke(next, [machine.settle(self)])),
+  then(self, [next], machine) {
+    const result = machine.settle(self);
+    machine.pauses++;
+    const following = machine.settle(next === undefined ? result : machine.invoke(next, [result]));
+    machine.pauses--;
+    return following;
+  },
   catch: (self, _, machine) => machine.settle(self),
   finally(self, [last], machine) {
     const result = machine.settle(self);

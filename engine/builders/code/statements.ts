@@ -1,13 +1,42 @@
 import type * as t from '@babel/types';
 import { bindPattern, evaluate, keyOf } from './expressions';
+import { caught, recover, swallows } from './handlers';
 import { checkLength, guarded, type Machine } from './machine';
 import { isEqual } from './standard-library';
 import { Text } from './text';
-import { Bag, Closure, entriesOf, isOpaque, truthOf, Unknown, type Value, type Scope } from './values';
+import { Bag, Chain, Closure, entriesOf, isOpaque, truthOf, Unknown, type Value, type Scope } from './values';
 
 /** How a statement ended. `maybe`: it left on some path only, so what follows may not run. */
 export type Exit =
-  { readonly kind: 'return' | 'throw' | 'break' | 'continue' | 'maybe'; readonly value?: Value } | undefined;
+  | { readonly kind: Jump | 'throw'; readonly value?: Value }
+  | { readonly kind: 'maybe'; readonly jump: Jump }
+  | undefined;
+
+/** The farthest first. */
+const JUMPS = ['return', 'break', 'continue'] as const;
+type Jump = (typeof JUMPS)[number];
+
+/** The end of code that takes any of these ways out, or none. One that throws ends the migration, and casts no doubt. */
+function anyOf(exits: readonly Exit[]): Exit {
+  const taken = exits.map((exit) => (exit?.kind === 'maybe' ? exit.jump : exit?.kind));
+  const jump = JUMPS.find((candidate) => taken.includes(candidate));
+  return jump && { kind: 'maybe', jump };
+}
+
+/** Only a return reaches past a loop. */
+const afterLoop = (exit: Exit): Exit => (exit?.kind === 'maybe' && exit.jump !== 'return' ? undefined : exit);
+
+/** Runs the turns of an unrolled loop. After one that may have left it, the rest may not run. */
+function runTurns(machine: Machine, turns: Iterable<() => Exit>): Exit {
+  let doubt: Exit;
+  for (const turn of turns) {
+    const exit: Exit = doubt ? guarded(machine, turn) : turn();
+    if (exit?.kind === 'break') break;
+    if (exit?.kind === 'return' || exit?.kind === 'throw') return doubt ? afterLoop(anyOf([doubt, exit])) : exit;
+    if (exit?.kind === 'maybe' && exit.jump !== 'continue') doubt = anyOf([doubt, exit]);
+  }
+  return afterLoop(doubt);
+}
 
 export function anchored<Result>(machine: Machine, scope: Scope, node: t.Node, action: () => Result): Result {
   if (!scope.module.isMain) return action();
@@ -26,24 +55,25 @@ export function runBlock(machine: Machine, scope: Scope, statements: readonly t.
     if (declaration?.type === 'FunctionDeclaration' && declaration.id)
       scope.declare(declaration.id.name, new Closure(declaration, scope));
   }
-  let isInDoubt = false;
+  let doubt: Exit;
   for (const statement of statements) {
     const run = () => runStatement(machine, scope, statement);
-    const exit: Exit = isInDoubt ? guarded(machine, run) : run();
-    if (exit?.kind === 'maybe') isInDoubt = true;
-    else if (isInDoubt && exit?.kind === 'return') {
+    const exit: Exit = doubt ? guarded(machine, run) : run();
+    if (!exit) continue;
+    if (exit.kind === 'maybe') doubt = anyOf([doubt, exit]);
+    else if (!doubt) return exit;
+    else if (exit.kind !== 'return') return anyOf([doubt, exit]);
+    else {
       guarded(machine, () => machine.settle(exit.value));
       return { kind: 'return', value: new Unknown() };
-    } else if (exit) return exit;
+    }
   }
-  return isInDoubt ? { kind: 'maybe' } : undefined;
+  return doubt;
 }
 
-/** Runs alternatives of which it is unknown which is taken. One that throws ends the migration, and casts no doubt. */
-function runEither(machine: Machine, branches: readonly (() => Exit)[], repeats = false): Exit {
-  const exits = branches.map((branch) => guarded(machine, branch, repeats));
-  return exits.some((exit) => exit && exit.kind !== 'throw') ? { kind: 'maybe' } : undefined;
-}
+/** Runs alternatives of which it is unknown which is taken. */
+const runEither = (machine: Machine, branches: readonly (() => Exit)[], repeats = false): Exit =>
+  anyOf(branches.map((branch) => guarded(machine, branch, repeats)));
 
 function declare(
   machine: Machine,
@@ -54,13 +84,12 @@ function declare(
   const target = kind === 'var' ? scope.hoisted : scope;
   for (const { id, init } of declarations) {
     if (!init && !given && kind === 'var' && id.type === 'Identifier' && target.has(id.name)) continue;
-    bindPattern(
-      machine,
-      scope,
-      id,
-      given ? given.value : init ? evaluate(machine, scope, init) : undefined,
-      (name, value) => target.declare(name, value),
-    );
+    const value = init ? evaluate(machine, scope, init) : given?.value;
+    if (value instanceof Chain && id.type === 'Identifier' && scope.module.isMain) {
+      const { text } = scope.module;
+      if (text.indexOf(id.name) === text.lastIndexOf(id.name)) machine.drop(value, { node: id });
+    }
+    bindPattern(machine, scope, id, value, (name, part) => target.declare(name, part));
   }
 }
 
@@ -76,14 +105,12 @@ function runForEach(machine: Machine, scope: Scope, node: t.ForOfStatement | t.F
     ? subject.map((_, index) => index)
     : entriesOf(subject).map(([key]) => new Text(key));
   const items = node.type === 'ForInStatement' && !isOpaque(subject) ? keys : subject;
-  if (!Array.isArray(items)) return void runEither(machine, [() => iterate(new Unknown())], true);
+  if (!Array.isArray(items)) return afterLoop(runEither(machine, [() => iterate(new Unknown())], true));
   checkLength(items.length);
-  for (const item of [...items]) {
-    const exit = iterate(item);
-    if (exit?.kind === 'break') break;
-    if (exit?.kind === 'return' || exit?.kind === 'throw') return exit;
-  }
-  return undefined;
+  return runTurns(
+    machine,
+    items.map((item) => () => iterate(item)),
+  );
 }
 
 function runLoop(machine: Machine, scope: Scope, node: t.ForStatement | t.WhileStatement | t.DoWhileStatement): Exit {
@@ -93,23 +120,24 @@ function runLoop(machine: Machine, scope: Scope, node: t.ForStatement | t.WhileS
   else if (init) evaluate(machine, inner, init);
   const body = () => runStatement(machine, inner, node.body);
   // Only a counting loop is unrolled. The others end on something that the database answers.
-  for (let count = 0; ; count++) {
-    const goesOn = update && node.test ? truthOf(evaluate(machine, inner, node.test)) : undefined;
-    if (goesOn === undefined) return void runEither(machine, [body], true);
-    if (!goesOn) return undefined;
-    checkLength(count + 1);
-    const exit = body();
-    if (exit?.kind === 'break') return undefined;
-    if (exit?.kind === 'return' || exit?.kind === 'throw') return exit;
-    if (update) evaluate(machine, inner, update);
+  function* turns(): Generator<() => Exit> {
+    for (let count = 1; ; count++) {
+      const goesOn = update && node.test ? truthOf(evaluate(machine, inner, node.test)) : undefined;
+      if (goesOn === undefined) yield () => runEither(machine, [body], true);
+      if (!goesOn || !update) return;
+      checkLength(count);
+      yield body;
+      evaluate(machine, inner, update);
+    }
   }
+  return runTurns(machine, turns());
 }
 
 function runSwitch(machine: Machine, scope: Scope, { discriminant, cases }: t.SwitchStatement): Exit {
   const subject = evaluate(machine, scope, discriminant);
   const run = (statements: t.Statement[]) => () => {
     const exit = runBlock(machine, scope.child(), statements);
-    return exit?.kind === 'break' ? undefined : exit;
+    return exit?.kind === 'break' || (exit?.kind === 'maybe' && exit.jump === 'break') ? undefined : exit;
   };
   const matches = cases.map(({ test }) => (test ? isEqual(subject, evaluate(machine, scope, test)) : false));
   if (matches.includes(undefined))
@@ -123,11 +151,17 @@ function runSwitch(machine: Machine, scope: Scope, { discriminant, cases }: t.Sw
 
 function runTry(machine: Machine, scope: Scope, { block, handler, finalizer }: t.TryStatement): Exit {
   const body = () => runBlock(machine, scope.child(), block.body);
-  // A handler that does not throw again turns a failure into a skipped step.
-  const swallows =
-    handler && !/\bthrow\b|reject|process\.exit/.test(scope.module.text.slice(handler.start ?? 0, handler.end ?? 0));
-  const exit = swallows ? guarded(machine, body) : body();
+  const exit = handler && swallows(scope, handler) ? runHandled(machine, scope, handler, body) : body();
   return (finalizer ? runBlock(machine, scope.child(), finalizer.body) : undefined) ?? exit;
+}
+
+function runHandled(machine: Machine, scope: Scope, handler: t.CatchClause, body: () => Exit): Exit {
+  const exits = [caught(machine, scope, handler, body)];
+  const inner = scope.child();
+  if (handler.param)
+    bindPattern(machine, inner, handler.param, new Unknown(), (name, part) => inner.declare(name, part));
+  recover(machine, scope, handler, () => exits.push(runBlock(machine, inner, handler.body.body)));
+  return anyOf(exits);
 }
 
 function enumOf(machine: Machine, scope: Scope, { members }: t.TSEnumDeclaration): Bag {
@@ -143,10 +177,25 @@ function enumOf(machine: Machine, scope: Scope, { members }: t.TSEnumDeclaration
   );
 }
 
+function runUnused(machine: Machine, scope: Scope, expression: t.Expression): void {
+  const node =
+    expression.type === 'UnaryExpression' && expression.operator === 'void' ? expression.argument : expression;
+  const outer = machine.unused;
+  machine.unused = node;
+  const value = evaluate(machine, scope, node);
+  machine.unused = outer;
+  if (node.type === 'AssignmentExpression' || !scope.module.isMain) return;
+  machine.drop(value, {
+    node,
+    awaitableIn: value instanceof Chain && !machine.floating ? machine.stack.at(-1) : undefined,
+  });
+}
+
 function execute(machine: Machine, scope: Scope, node: t.Statement): Exit {
   switch (node.type) {
     case 'ExpressionStatement':
-      return void evaluate(machine, scope, node.expression);
+      runUnused(machine, scope, node.expression);
+      return undefined;
     case 'VariableDeclaration':
       declare(machine, scope, node);
       return undefined;

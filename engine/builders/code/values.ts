@@ -60,6 +60,8 @@ export interface Listener {
   onLink?(chain: Chain, link: Link): Value;
   /** When the chain is awaited or returned, which is what runs a lazy builder. */
   onSettle?(chain: Chain): Value;
+  /** What a lazy builder that would change the database still needs in order to run. */
+  lacks?(chain: Chain): 'await' | 'execute' | undefined;
 }
 
 /** Something of a library, with what has been done to it: `knex.schema.alterTable(…)`. */

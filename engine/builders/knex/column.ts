@@ -2,7 +2,7 @@
 import { quoteLiteral } from '../../sql/identifiers';
 import { Text } from '../code/text';
 import { Bag, field, isOn, listOf, optionalText, text, textsOf, type Call, type Value } from '../code/values';
-import { dotted, identifier, inSchema, lookUp, words } from '../sql-parts';
+import { clause, dotted, identifier, inSchema, lookUp, words } from '../sql-parts';
 import type { KnexQueries } from './query';
 
 const PLAIN_TYPES: Partial<Record<string, string>> = Object.fromEntries(
@@ -41,7 +41,7 @@ export const enumName = (options: Value, schema: string | undefined): string =>
 export function typeOf({ name, args }: Call, { schema, hasPrimaryKey }: ColumnContext): string | undefined {
   const [column, first, second] = args;
   const keyed = (type: string, isKey: boolean) => words(type, isKey && !hasPrimaryKey && 'PRIMARY KEY');
-  const numberOr = (value: Value, fallback: number) => (value === undefined || value === null ? fallback : text(value));
+  const numberOr = (value: Value, fallback: number) => (/^(?:\d+$|\$\{)/.test(text(value)) ? text(value) : fallback);
   switch (name.toLowerCase()) {
     case 'increments':
     case 'bigincrements':
@@ -93,7 +93,5 @@ export function checkOf(column: string, { name, args }: Call, { value }: KnexQue
     checkLength: () => [`length(${column}) ${text(first)} ${text(second)}`, 2],
   };
   const [test, namePosition = 0] = lookUp(checks, name)?.() ?? [];
-  return (
-    test && words(args[namePosition] !== undefined && `CONSTRAINT ${identifier(args[namePosition])}`, `CHECK (${test})`)
-  );
+  return test && words(clause('CONSTRAINT', args[namePosition]), `CHECK (${test})`);
 }

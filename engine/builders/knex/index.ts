@@ -1,7 +1,11 @@
-import { independent, type Builder, type Lowering, type Separable } from '../builder';
+import type * as t from '@babel/types';
+import type { TextEdit } from '../../span';
+import { independent, type Builder, type Entry, type Lowering, type SendOptions, type Separable } from '../builder';
+import { spanOf } from '../code/parse-code';
 import { Text } from '../code/text';
+import { expressionOf } from '../code/tree';
 import { Chain, Closure, optionalText, Unknown, type Call, type Link, type Listener, type Value } from '../code/values';
-import { authorsTransaction } from '../transactions';
+import { authorsTransaction, outsideOf } from '../transactions';
 import { dotted, identifier, identifiers, inSchema, lookUp, spanOfCalls, words } from '../sql-parts';
 import { KnexQueries } from './query';
 import { lowerTable } from './table';
@@ -21,7 +25,16 @@ function viewDefinition({ machine }: Lowering, queries: KnexQueries, callback: V
   return words(columns !== undefined && `(${identifiers(columns)})`, 'AS', queries.value(query));
 }
 
-function lowerSchema(lowering: Lowering, queries: KnexQueries, via: Chain, calls: readonly Call[]): void {
+/** Puts the transaction in place of the variable that a statement's chain starts with. */
+function startingWith(handle: string, node: t.Node): TextEdit | undefined {
+  if (node.type === 'CallExpression') return startingWith(handle, node.callee);
+  if (node.type === 'MemberExpression') return startingWith(handle, node.object);
+  return node.type === 'Identifier' && /^(?:knex|db)$/.test(node.name) ? { ...spanOf(node), text: handle } : undefined;
+}
+
+const WRITES = /^(?:insert|update|upsert|del|delete|truncate|increment|decrement)$/;
+
+function lowerSchema(lowering: Lowering, queries: KnexQueries, route: SendOptions, calls: readonly Call[]): void {
   const schema = optionalText(calls.findLast(({ name }) => name === 'withSchema')?.args[0]);
   for (const call of calls) {
     const [first, second, third] = call.args;
@@ -31,7 +44,7 @@ function lowerSchema(lowering: Lowering, queries: KnexQueries, via: Chain, calls
     const keyword = subject.replace(/\B[A-Z]/g, ' $&').toUpperCase();
     const guard = condition === 'IfExists' ? 'IF EXISTS' : condition === 'IfNotExists' && 'IF NOT EXISTS';
     const table = (callback: Value, create?: { ifNotExists: boolean; like?: Value }): undefined => {
-      lowerTable(lowering, queries, { name: first, schema, via, callback, create });
+      lowerTable(lowering, queries, { name: first, schema, route, callback, create });
     };
     const methods: Record<string, () => Text | string | undefined> = {
       table: () => table(second),
@@ -57,22 +70,33 @@ function lowerSchema(lowering: Lowering, queries: KnexQueries, via: Chain, calls
     };
     const method = lookUp(methods, verb === 'drop' || verb === 'rename' ? verb : verb ? verb + subject : call.name);
     const sql = method?.();
-    if (sql) lowering.send(sql, { span: call.span, via });
+    const { parameters, strayMarks } = queries.takeBindings();
+    if (sql) lowering.send(sql, { span: call.span, ...route, ...(call.name === 'raw' && { parameters, strayMarks }) });
     else if (!method && !/^(?:withSchema|has\w+|transacting|queryContext)$/.test(call.name)) lowering.unread(call);
   }
 }
 
-function open(lowering: Lowering) {
+/** `fillsIn`: the builders' text is sent by another library, which writes the bindings into it. */
+export function openKnex(lowering: Lowering, fillsIn = false): Entry {
   const queries = new KnexQueries(lowering.machine);
   /** Knex's builders change in place, so a later call counts even if its result is dropped. */
   const histories = new WeakMap<Link, Call[]>();
   const done = new WeakSet<Link>();
+  /** Each `knex.schema` is a builder of its own. */
+  const keyOf = ({ links: [first], calls: [head] }: Chain) => (first?.name === 'schema' ? first : head);
+
+  function routeOf({ root }: Chain, calls: readonly Call[]): SendOptions {
+    const via = new Chain(root, listener);
+    if (root === 'transaction' || calls.some(({ name }) => name === 'transacting')) return { via };
+    const join = (handle: string, statement: t.Node) => startingWith(handle, expressionOf(statement));
+    return { via, outside: outsideOf(lowering, (handle) => `Call it on \`${handle}\``, join) };
+  }
 
   const listener: Listener = {
     onLink(chain, link) {
       const dialect = DIALECT[chain.path];
       if (dialect) return new Text(dialect);
-      const [head] = chain.calls;
+      const head = keyOf(chain);
       if (!head || !link.args) return undefined;
       if (chain.path === 'transaction') {
         const transaction = new Chain('transaction', listener);
@@ -98,21 +122,26 @@ function open(lowering: Lowering) {
       return undefined;
     },
     onSettle(chain) {
-      const [head] = chain.calls;
-      if (!head || chain.links[0]?.name === 'fn') return undefined;
-      const calls = histories.get(head) ?? chain.calls;
-      const via = new Chain(chain.root, listener);
+      const key = keyOf(chain);
+      const calls = (key && histories.get(key)) ?? chain.calls;
+      const [head] = calls;
+      if (!key || !head || chain.links[0]?.name === 'fn') return undefined;
+      const route = routeOf(chain, calls);
+      done.add(key);
       const [first, second] = head.args;
       if (chain.links[0]?.name === 'schema') {
         lowerSchema(
           lowering,
           queries,
-          via,
+          route,
           calls.filter((call) => call.name === 'withSchema' || !done.has(call)),
         );
         for (const call of calls) done.add(call);
-      } else if (head.name === 'raw') lowering.send(queries.raw(head.args), { span: head.span, via });
-      else if (!chain.call('columnInfo') && chain.links[0]?.name !== 'client') {
+      } else if (head.name === 'raw') {
+        const sql = queries.raw(head.args);
+        const bindings = queries.takeBindings();
+        lowering.send(sql, { span: head.span, ...route, ...(!fillsIn && bindings) });
+      } else if (!chain.call('columnInfo') && chain.links[0]?.name !== 'client') {
         const sql = queries.statement(
           head.name === 'batchInsert'
             ? [
@@ -121,10 +150,19 @@ function open(lowering: Lowering) {
               ]
             : calls,
         );
-        if (sql) lowering.send(sql, { span: spanOfCalls(calls), via });
+        const { strayMarks } = queries.takeBindings();
+        if (sql) lowering.send(sql, { span: spanOfCalls(calls), ...route, ...(!fillsIn && { strayMarks }) });
         else lowering.unread(head);
       }
       return new Unknown('result');
+    },
+    lacks(chain) {
+      const key = keyOf(chain);
+      if (!key || done.has(key) || chain.calls.some(({ name }) => /^(?:to[A-Z]|asCallback|stream|pipe)/.test(name)))
+        return undefined;
+      const changes = ({ name }: Call) =>
+        key.name === 'schema' ? !/^(?:has|with)/.test(name) : key.name === 'raw' || WRITES.test(name);
+      return chain.calls.some(changes) ? 'await' : undefined;
     },
   };
   return { args: [new Chain('connection', listener)], library: new Unknown('knex') };
@@ -143,4 +181,4 @@ const separable: Separable = {
   collections: /^dropColumns$/,
 };
 
-export const knexBuilder: Builder = { packages: /^knex$/, separable, open };
+export const knexBuilder: Builder = { packages: /^knex$/, separable, open: openKnex };

@@ -1,8 +1,23 @@
 // Knex's raw SQL and its query builder.
+import type { Parameters, StrayMark } from '../../changes/sending';
+import type { SendOptions } from '../builder';
 import type { Machine } from '../code/machine';
 import { Text } from '../code/text';
-import { Bag, Chain, Closure, entriesOf, isOpaque, listOf, text, toText, type Call, type Value } from '../code/values';
-import { clause, dotted, literal, UNKNOWN_CONDITION, words } from '../sql-parts';
+import {
+  Bag,
+  Chain,
+  Closure,
+  entriesOf,
+  isOpaque,
+  listOf,
+  text,
+  toText,
+  Unknown,
+  type Call,
+  type Value,
+} from '../code/values';
+import { BOUND, clause, dotted, literal, UNKNOWN_CONDITION, words } from '../sql-parts';
+import { MARK, marksIn, strayMarks } from './marks';
 
 const FUNCTIONS: Partial<Record<string, string>> = { 'fn.now': 'CURRENT_TIMESTAMP', 'fn.uuid': '(gen_random_uuid())' };
 const WHERE = /^(and|or)?where(not)?(null|in|between|raw|like|ilike|exists|column)?$/i;
@@ -17,6 +32,9 @@ function aliased(name: Value): string {
 }
 
 export class KnexQueries {
+  private parameters?: Parameters;
+  private readonly strays: StrayMark[] = [];
+
   constructor(private readonly machine: Machine) {}
 
   readonly value = (value: Value): string =>
@@ -34,20 +52,38 @@ export class KnexQueries {
   /** Knex takes every `?` for a binding, even inside a string and with none given. */
   raw([sql, bindings]: readonly Value[]): Text {
     const written = sql instanceof Chain && sql.call('raw') ? this.raw(sql.call('raw')?.args ?? []) : toText(sql);
-    if (bindings instanceof Bag) {
-      return written.replace(/(?<!:):(\w+)(:(?!:))?/g, ([whole, name = '', isName]) => {
-        const bound = bindings.get(name);
-        return bound === undefined ? whole : isName ? this.column(bound) : this.value(bound);
-      });
-    }
-    const values = listOf(bindings);
+    const marks = marksIn(written.value);
+    const isPositional = bindings !== undefined && !(bindings instanceof Bag);
+    const values = isPositional ? listOf(bindings) : [];
+    const isCounted = !isPositional || (written.isKnown && !(bindings instanceof Unknown));
+    if (isCounted && !(sql instanceof Chain))
+      this.strays.push(...strayMarks(written, marks, isPositional ? values.length : undefined));
     let position = 0;
-    return written.replace(/\\?\?\??/g, ([mark]) => {
+    const positioned = written.replace(MARK, ([mark]) => {
       if (mark.startsWith('\\')) return mark.slice(1);
-      const bound = isOpaque(bindings) ? bindings : values[position];
-      position++;
-      return bound === undefined ? `$${position}` : mark === '??' ? this.column(bound) : this.value(bound);
+      const bound = bindings instanceof Unknown ? bindings : values[position];
+      const isHidden = marks[position++]?.place !== 'code';
+      if (bound === undefined) return `$${position}`;
+      return mark === '??' ? this.column(bound) : this.bind(bound, isHidden);
     });
+    if (!(bindings instanceof Bag)) return positioned;
+    return positioned.replace(/(?<!:):(\w+)(:(?!:))?/g, ([whole, name = '', isName]) => {
+      const bound = bindings.get(name);
+      if (bound === undefined) return whole;
+      return isName ? this.column(bound) : this.bind(bound, false);
+    });
+  }
+
+  private bind(value: Value, isHidden: boolean): string {
+    if (!(value instanceof Chain)) this.parameters = { ...BOUND, isHidden: isHidden || this.parameters?.isHidden };
+    return this.value(value);
+  }
+
+  /** What has been seen of bindings since the last call. */
+  takeBindings(): Pick<SendOptions, 'parameters' | 'strayMarks'> {
+    const { parameters } = this;
+    this.parameters = undefined;
+    return { parameters, strayMarks: this.strays.splice(0) };
   }
 
   private group(callback: Value): Call[] {

@@ -1,6 +1,6 @@
 // Knex's table builder. It collects calls, and sends new columns first whatever their order.
 import { quoteLiteral } from '../../sql/identifiers';
-import type { Lowering } from '../builder';
+import type { Lowering, SendOptions } from '../builder';
 import { guarded } from '../code/machine';
 import { Text } from '../code/text';
 import {
@@ -16,8 +16,9 @@ import {
   type Link,
   type Value,
 } from '../code/values';
-import { clause, dotted, identifier, inSchema, lookUp, spanOfCalls, words } from '../sql-parts';
+import { BOUND, clause, dotted, identifier, inSchema, lookUp, spanOfCalls, words } from '../sql-parts';
 import { checkOf, defaultOf, enumName, typeOf, type ColumnContext } from './column';
+import { MARK, marksIn } from './marks';
 import type { KnexQueries } from './query';
 
 /** One call on the table with the calls chained to it. */
@@ -31,7 +32,8 @@ interface Item {
 export interface TableCall {
   readonly name: Value;
   readonly schema?: string;
-  readonly via: Chain;
+  /** The connection that it is sent through. */
+  readonly route: SendOptions;
   readonly callback: Value;
   readonly create?: { readonly ifNotExists: boolean; readonly like?: Value };
 }
@@ -40,17 +42,28 @@ const MYSQL_ONLY = /^(?:engine|charset|collate|queryContext)$/;
 
 const find = ({ calls }: Item, ...names: string[]) => calls.findLast(({ name }) => names.includes(name));
 
-function collect({ machine }: Lowering, callback: Value): Item[] {
+/** The methods that return the table, so that what is chained to them is a call of its own. */
+const CHAINS_TABLE = /^(?:drop\w+|renameColumn|setNullable|index|unique|primary|check)$/;
+
+function collect(lowering: Lowering, callback: Value): Item[] {
+  const { machine } = lowering;
   const items = new Map<Link, Item>();
-  const { guards } = machine;
-  const builder = new Chain('builder', {
+  const { guards, pauses } = machine;
+  const builder: Chain = new Chain('builder', {
     onLink({ calls: [head] }, link) {
       if (!head || !link.args) return undefined;
+      // Knex does not wait for the callback.
+      if (machine.pauses > pauses) {
+        lowering.tooLate(items.has(head) ? link : head);
+        return undefined;
+      }
       const item = items.get(head) ?? { head, calls: [] };
       item.isGuarded ||= machine.guards > guards;
       items.set(head, item);
-      item.calls.push({ ...link, args: link.args });
-      return undefined;
+      const isIgnored = /increments$/i.test(head.name) && /^(?:index|unique|primary)$/.test(link.name);
+      const name = link.name === 'defaultsTo' ? 'defaultTo' : link.name;
+      if (!isIgnored) item.calls.push({ ...link, name, args: link.args });
+      return CHAINS_TABLE.test(head.name) ? builder : undefined;
     },
   });
   machine.invoke(callback, [builder], builder);
@@ -87,18 +100,29 @@ function isRequired(item: Item): boolean {
   return last !== undefined && (last.name !== 'nullable' || last.args[0] === false);
 }
 
+/** An index's predicate that compares with a value. */
+function bindsInPredicate({ name, args }: Call): boolean {
+  const predicate = /^(?:index|unique)$/.test(name) && args.map((given) => field(given, 'predicate')).find(Boolean);
+  const isValue = (value: Value) => value instanceof Text || typeof value === 'number' || typeof value === 'boolean';
+  const binds = ({ name: method, args: [first, ...rest] }: Call) => {
+    if (/raw$/i.test(method)) return /(?<![?\\])\?(?!\?)/.test(text(first)) && rest.flat().some(isValue);
+    const operands = first instanceof Bag ? [...first.properties.values()] : listOf(rest.at(-1));
+    return /where(?:Not)?(?:In|Between)?$/i.test(method) && operands.some(isValue);
+  };
+  return predicate instanceof Chain && predicate.calls.some(binds);
+}
+
 class TableLowering {
   private readonly table: string;
   private readonly context: ColumnContext;
-  private readonly items: Item[];
 
   constructor(
     private readonly lowering: Lowering,
     private readonly queries: KnexQueries,
     private readonly call: TableCall,
+    private readonly items: Item[],
   ) {
     this.table = inSchema(call.schema, dotted(call.name));
-    this.items = collect(lowering, call.callback);
     this.context = { queries, schema: call.schema, hasPrimaryKey: this.items.some((item) => find(item, 'primary')) };
   }
 
@@ -153,9 +177,26 @@ class TableLowering {
 
   private send(sql: Text | string, { calls, isGuarded }: Omit<Item, 'head'>, api?: string): void {
     const asksForNull = calls.some(({ name }) => name === 'nullable');
-    const send = () => this.lowering.send(sql, { span: spanOfCalls(calls), via: this.call.via, api, asksForNull });
+    const parameters = calls.some(bindsInPredicate) ? BOUND : undefined;
+    const send = () => this.deliver(sql, { span: spanOfCalls(calls), api, asksForNull, parameters });
     if (isGuarded) guarded(this.lowering.machine, send);
     else send();
+  }
+
+  /** The finished text is searched for bindings too, and nothing written in a builder's call escapes that. */
+  private deliver(sql: Text | string, options: SendOptions): void {
+    const written = Text.at(sql, undefined);
+    const own = marksIn(written.value).map((mark) => ({ ...mark, span: written.locate(mark), fails: false }));
+    const strayMarks = [...(this.queries.takeBindings().strayMarks ?? []), ...own].map(({ span, place, fails }) => ({
+      span,
+      place,
+      fails: fails || place === 'code',
+    }));
+    let position = 0;
+    const sent = written.replace(MARK, ([mark]) =>
+      mark.startsWith('\\') ? mark.slice(1) : mark.replaceAll('?', () => `$${++position}`),
+    );
+    this.lowering.send(sent, { ...options, ...this.call.route, strayMarks });
   }
 
   private definition(item: Item): string {
@@ -189,9 +230,7 @@ class TableLowering {
       `CREATE TABLE ${ifNotExists ? 'IF NOT EXISTS ' : ''}${this.table} (`,
       this.lowering.machine.site,
     );
-    this.lowering.send(Text.join([head, Text.join(elements, ', '), parent ? `) INHERITS (${dotted(parent)})` : ')']), {
-      via: this.call.via,
-    });
+    this.deliver(Text.join([head, Text.join(elements, ', '), parent ? `) INHERITS (${dotted(parent)})` : ')']), {});
   }
 
   /** `.alter()` restates the whole column, so whatever is not said again is dropped. */
@@ -209,8 +248,10 @@ class TableLowering {
     ];
     for (const action of actions)
       if (action) this.send(`ALTER TABLE ${this.table} ALTER COLUMN ${column} ${action}`, item, "Knex's `.alter()`");
+    let unnamed = 0;
+    const nextName = () => `CONSTRAINT ${text(this.call.name)}_${text(nameOfColumn(item))}_${++unnamed} `;
     for (const check of item.calls.flatMap((call) => checkOf(column, call, this.queries) ?? []))
-      this.send(`ALTER TABLE ${this.table} ADD ${check}`, item);
+      this.send(`ALTER TABLE ${this.table} ADD ${check.startsWith('CHECK') ? nextName() : ''}${check}`, item);
   }
 
   private nameFor(given: Value, columns: Value, label: string): string {
@@ -234,10 +275,19 @@ class TableLowering {
   }
 
   private check([sql, bindings, name]: readonly Value[]): string {
-    return words(
-      name !== undefined && `CONSTRAINT ${identifier(name)}`,
-      `CHECK (${this.queries.raw([sql, bindings]).value})`,
-    );
+    return words(clause('CONSTRAINT', name), `CHECK (${this.queries.raw([sql, bindings]).value})`);
+  }
+
+  /** On an existing table Knex drops the bindings, and makes a name that does not parse if none is given. */
+  private addCheck(item: Item): undefined {
+    const [sql, bindings, name] = item.head.args;
+    const add = `ALTER TABLE ${this.table} ADD CONSTRAINT ${optionalText(name) ?? `${this.table}_1`} CHECK (${text(sql)})`;
+    if (!listOf(bindings).length || !text(sql).includes('?')) this.send(add, item);
+    else {
+      const filled = `ALTER TABLE ${this.table} ADD ${this.check(item.head.args)}`;
+      const inlining = 'Knex does not fill in the bindings of `check` on an existing table. Write them into the SQL.';
+      this.deliver(filled, { span: item.head.span, parameters: { inlining } });
+    }
   }
 
   private index(isUnique: boolean, name: string, columns: Value, options: Value): string {
@@ -301,7 +351,7 @@ class TableLowering {
           : this.index(true, own, first, second);
       },
       primary: () => (create ? undefined : alter(`ADD ${this.primaryKey(args)}`)),
-      check: () => (create ? undefined : alter(`ADD ${this.check(args)}`)),
+      check: () => (create ? undefined : this.addCheck(item)),
       inherits: () => undefined,
       foreign: () => alter(this.foreignKey(item)),
       comment: () => `COMMENT ON TABLE ${this.table} IS ${this.queries.value(first)}`,
@@ -322,7 +372,8 @@ class TableLowering {
       dropPrimary: () => dropConstraint(identifier(optionalText(first) ?? `${text(this.call.name)}_pkey`)),
       dropChecks: () =>
         alter(
-          listOf(first)
+          args
+            .flat()
             .map((check) => `DROP CONSTRAINT ${text(check)}`)
             .join(', '),
         ),
@@ -335,5 +386,8 @@ class TableLowering {
 }
 
 export function lowerTable(lowering: Lowering, queries: KnexQueries, call: TableCall): void {
-  new TableLowering(lowering, queries, call).lower();
+  let items: Item[] = [];
+  const sendStarted = lowering.postpone(() => (items = collect(lowering, call.callback)));
+  new TableLowering(lowering, queries, call, items).lower();
+  sendStarted();
 }

@@ -5,6 +5,8 @@ import { Bag, Chain, Closure, entriesOf, isOpaque, listOf, text, toText, type Ca
 import { clause, dotted, identifier, literal, UNKNOWN_CONDITION, words } from '../sql-parts';
 
 export class KyselyExpressions {
+  private hasParameters = false;
+
   /** `rename` is what CamelCasePlugin does to identifiers. */
   constructor(
     private readonly machine: Machine,
@@ -28,13 +30,25 @@ export class KyselyExpressions {
     return literal(built, (chain) => this.expression(chain));
   };
 
+  /** Also tells whether a template in what is lowered interpolates a plain value. */
+  watch<Result>(lower: () => Result): { result: Result; hasParameters: boolean } {
+    this.hasParameters = false;
+    const result = lower();
+    return { result, hasParameters: this.hasParameters };
+  }
+
   /** The text of the `sql` tag or one of its helpers. An interpolated value is a bound parameter. */
   raw(chain: Chain): Text | undefined {
     const at = chain.links.findIndex(({ name }) => name === 'sql');
     const { name, args = [] } = (chain.links[at]?.args ? chain.links[at] : chain.links[at + 1]) ?? {};
     if (chain.root !== 'library' || at < 0) return undefined;
     const [first, ...rest] = args;
-    const part = (value: Value) => (value instanceof Chain ? this.raw(value) : undefined) ?? this.value(value);
+    const part = (value: Value) => {
+      // What is unknown may be a fragment of SQL.
+      this.hasParameters ||= !isOpaque(value) && !(value instanceof Closure) && value !== undefined;
+      return (value instanceof Chain ? this.raw(value) : undefined) ?? this.value(value);
+    };
+    this.hasParameters ||= name === 'val' || name === 'value';
     if (name === 'sql')
       return Text.join(
         listOf(first).flatMap((piece, index) =>

@@ -1,7 +1,7 @@
 import type { Builder } from '../builder';
 import { Text } from '../code/text';
 import { Bag, Chain, field, toText, Unknown, type Listener, type Value } from '../code/values';
-import { lookUp } from '../sql-parts';
+import { lookUp, positionalParameters } from '../sql-parts';
 import { nameSql, valueSql } from './definitions';
 import { OBJECT_METHODS, UNMODELLED_METHODS } from './object-methods';
 import { tableMethods } from './table-methods';
@@ -34,8 +34,10 @@ export const nodePgMigrateBuilder: Builder = {
         if (!args || name === 'func') return undefined;
         const method = lookUp({ ...tableMethods(lowering.exported('shorthands')), ...OBJECT_METHODS }, name);
         // `pgm.db` runs at once, ahead of the queued steps.
-        if (chain.links[0]?.name === 'db') lowering.send(toText(field(args[0], 'text') ?? args[0]), { span });
-        else if (name === 'noTransaction') lowering.optOut();
+        if (chain.links[0]?.name === 'db') {
+          const sql = toText(field(args[0], 'text') ?? args[0]);
+          lowering.send(sql, { span, parameters: positionalParameters(sql, field(args[0], 'values') ?? args[1]) });
+        } else if (name === 'noTransaction') lowering.optOut();
         else if (name === 'sql') lowering.send(withNames(toText(args[0]), args[1]), { span, isQueued: true });
         else if (method) lowering.send(method(...args), { span, isQueued: true });
         else if (!UNMODELLED_METHODS.test(name)) lowering.unread(link);

@@ -1,8 +1,10 @@
-import type { Builder, Lowering } from '../builder';
+import type { Builder, Lowering, SendOptions } from '../builder';
 import { Text } from '../code/text';
 import { Bag, Chain, Closure, field, toText, Unknown, type Call, type Listener, type Value } from '../code/values';
 import { identifier, lookUp } from '../sql-parts';
+import { outsideOf, runManaged } from '../transactions';
 import { valueOf } from './attributes';
+import { passing, transactionOf, transactionOption } from './options';
 import { QUERY_INTERFACE } from './query-interface';
 
 const READS = /^(?:describeTable|show\w+|tableExists|getForeignKey\w+|databaseVersion|select|rawSelect|authenticate)$/;
@@ -22,14 +24,24 @@ function withReplacements(sql: Text, replacements: Value): Text {
 }
 
 /** Only calls that are handed the transaction run in it, so it begins with the first of those. */
-function transactions(lowering: Lowering) {
+function transactions(lowering: Lowering, hasCls: boolean) {
   let isOpen = false;
   const waiting: (() => void)[] = [];
   return {
-    send(sql: Text | string, { args, span, name }: Call, transaction: Value) {
+    send(sql: Text | string, call: Call, parameters?: SendOptions['parameters']) {
+      const { args, span, name } = call;
+      const transaction = transactionOf(call);
       const via = transaction instanceof Chain ? transaction : undefined;
       const api = name === 'changeColumn' ? "Sequelize's `changeColumn`" : undefined;
-      const send = () => lowering.send(sql, { span, via, api, asksForNull: field(args[2], 'allowNull') === true });
+      const written = lowering.machine.call?.node;
+      const advice = (handle: string) => `Pass \`{ ${transactionOption(handle)} }\` in its options`;
+      const outside =
+        transaction || hasCls
+          ? undefined
+          : outsideOf(lowering, advice, (handle) => written && passing(handle, written));
+      const asksForNull = field(args[2], 'allowNull') === true;
+      const send = () =>
+        lowering.send(sql, { span, via, api, asksForNull, parameters, outside, keepsEnums: name !== 'query' });
       if (via && !isOpen) lowering.control('BEGIN');
       isOpen ||= via !== undefined;
       // It runs on another connection, where CONCURRENTLY is allowed.
@@ -44,12 +56,15 @@ function transactions(lowering: Lowering) {
   };
 }
 
-export const sequelizeBuilder: Builder = {
+const BOUND = { inlining: 'Use `replacements` in place of `bind`.' };
+
+/** `hasCls`: a call joins the open transaction without being handed it. */
+export const sequelizeBuilder = (hasCls: boolean): Builder => ({
   packages: /^(?:sequelize(?:-typescript)?|@sequelize\/core)$/,
   separable: { collections: /^addColumn$/, options: { references: ['onDelete', 'onUpdate'] } },
   open(lowering) {
     const { machine } = lowering;
-    const state = transactions(lowering);
+    const state = transactions(lowering, hasCls);
     const listener: Listener = {
       onLink(chain, link) {
         const { name, args } = link;
@@ -59,7 +74,6 @@ export const sequelizeBuilder: Builder = {
           return new Text('postgres');
         if (!args || chain.calls.length > 1 || VALUES.test(name)) return undefined;
         const call = { ...link, args };
-        const transaction = args.map((argument) => field(argument, 'transaction')).find(Boolean);
         if (name === 'getQueryInterface') return new Chain('connection', listener);
         if (name === 'escape') return Text.at(valueOf(args[0]), undefined);
         if (/^quote(?:Identifier|Table)/.test(name)) return Text.at(identifier(args[0]), undefined);
@@ -69,7 +83,7 @@ export const sequelizeBuilder: Builder = {
             new Chain('transaction', listener),
           ];
           if (!callback) return handle;
-          machine.settle(machine.invoke(callback, [handle]));
+          runManaged(machine, callback, handle);
           state.end('COMMIT');
         } else if (chain.root === 'transaction') state.end(name === 'rollback' ? 'ROLLBACK' : 'COMMIT');
         else if (name === 'query') {
@@ -80,11 +94,11 @@ export const sequelizeBuilder: Builder = {
               field(args[1], 'replacements'),
             ),
             call,
-            transaction,
+            field(args[1], 'bind') && /\B\$\w+\b(?!\$)/.test(sql.value) ? BOUND : undefined,
           );
         } else {
           const method = lookUp(QUERY_INTERFACE, name);
-          if (method) for (const sql of [method(...args)].flat()) state.send(sql, call, transaction);
+          if (method) for (const sql of [method(...args)].flat()) state.send(sql, call);
           else if (!READS.test(name)) lowering.unread(link);
         }
         return new Unknown('result');
@@ -93,4 +107,4 @@ export const sequelizeBuilder: Builder = {
     const library = new Chain('library', {});
     return { args: [new Chain('connection', listener), library], library };
   },
-};
+});

@@ -16,7 +16,9 @@ const fieldName = (key: Value) => text(key instanceof Bag ? (key.get('name') ?? 
 const comment = (table: Value, column: string, said: string | undefined) =>
   said === undefined ? [] : [`COMMENT ON COLUMN ${tableName(table)}.${identifier(column)} IS ${quoteLiteral(said)}`];
 
-function createTable(table: Value, attributes: Value, options: Value): string[] {
+function createTable(given: Value, attributes: Value, options: Value): string[] {
+  const schema = field(options, 'schema');
+  const table = schema && !(given instanceof Bag) ? Bag.of({ tableName: given, schema }) : given;
   if (!(attributes instanceof Bag)) return [text(attributes)];
   const columns = entriesOf(attributes).map(([key, definition]) => {
     const name = optionalText(field(definition, 'field')) ?? key;

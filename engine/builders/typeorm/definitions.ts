@@ -162,7 +162,6 @@ export function createTable(definition: Value, ifNotExists: Value): string[] {
     ...(keys.length ? [primaryKey(table, keys.map(nameOf), field(keys[0], 'primaryKeyConstraintName'))] : []),
   ];
   return [
-    ...columns.flatMap((column) => createEnum(table, column)),
     `CREATE TABLE ${isOn(ifNotExists) ? 'IF NOT EXISTS ' : ''}${table.sql} (${elements.join(', ')})`,
     ...columns.flatMap((column) => commentOn(table, column)),
     ...all('indices').map((index) => createIndex(table, index)),

@@ -9,10 +9,22 @@ import {
   toText,
   Unknown,
   type Call,
+  type Link,
   type Listener,
   type Value,
 } from '../code/values';
-import { clause, dotted, identifier, literal, lookUp, spanOfCalls, UNKNOWN_CONDITION, words } from '../sql-parts';
+import {
+  BOUND,
+  clause,
+  dotted,
+  identifier,
+  literal,
+  lookUp,
+  positionalParameters,
+  spanOfCalls,
+  UNKNOWN_CONDITION,
+  words,
+} from '../sql-parts';
 import { cloneable, loadedTable } from './loaded-table';
 import { queryRunnerMethods } from './query-runner';
 
@@ -26,6 +38,8 @@ const withParameters = (sql: Text, parameters: Value) =>
       )
     : sql;
 
+const isParameter = (value: Value) => value !== null && !(value instanceof Closure || value instanceof Unknown);
+
 export const typeormBuilder: Builder = {
   packages: /^(?:@\w+\/)?typeorm(?:\/|$)/,
   separable: { collections: /^(?:addColumns?|(?:create|drop|change)\w+s)$/ },
@@ -33,6 +47,7 @@ export const typeormBuilder: Builder = {
     const methods = queryRunnerMethods(lowering.catalog);
     /** Transactions started less those ended, by the migration itself. */
     let opened = 0;
+    const executed = new Set<Link | undefined>();
     const depth = () => Number(lowering.isTransactional) + opened;
 
     /** An UPDATE or DELETE of the query builder. A table that is given as an entity class is unknown. */
@@ -70,7 +85,16 @@ export const typeormBuilder: Builder = {
         : undefined;
     }
 
+    /** In the `sql` tag, a function gives SQL as it is. */
+    const interpolated = (value: Value) =>
+      value instanceof Closure ? toText(lowering.machine.invoke(value, [])) : literal(value);
+
     const listener: Listener = {
+      lacks(chain) {
+        const start = chain.call('createQueryBuilder');
+        const writes = chain.calls.some(({ name }) => /^(?:insert|update|delete|softDelete)$/.test(name));
+        return start && writes && !executed.has(start) ? 'execute' : undefined;
+      },
       onLink(chain, link) {
         const { name, args, span } = link;
         if (chain.path === 'queryRunner') return new Chain('connection', listener);
@@ -78,20 +102,24 @@ export const typeormBuilder: Builder = {
         if (chain.path.endsWith('options.type')) return new Text('postgres');
         if (!args) return undefined;
         if (chain.call('createQueryBuilder')) {
+          if (/^get(?:Sql|Query)/.test(name)) executed.add(chain.call('createQueryBuilder'));
           if (name !== 'execute') return /^get/.test(name) ? new Unknown('result') : undefined;
+          executed.add(chain.call('createQueryBuilder'));
           const sql = builtQuery(chain.calls);
           if (sql) lowering.send(sql, { span: spanOfCalls(chain.calls) });
           else lowering.unread(chain.call('createQueryBuilder') ?? link);
-        } else if (name === 'query') lowering.send(withParameters(toText(args[0]), args[1]), { span });
-        else if (name === 'sql')
+        } else if (name === 'query') {
+          const sql = toText(args[0]);
+          lowering.send(withParameters(sql, args[1]), { span, parameters: positionalParameters(sql, args[1]) });
+        } else if (name === 'sql')
           lowering.send(
             Text.join(
               listOf(args[0]).flatMap((part, index) => [
                 toText(part),
-                index + 1 < args.length ? literal(args[index + 1]) : '',
+                index + 1 < args.length ? interpolated(args[index + 1]) : '',
               ]),
             ),
-            { span },
+            { span, parameters: args.slice(1).some(isParameter) ? BOUND : undefined },
           );
         else if (name === 'getTable') return loadedTable(lowering.catalog, args[0]);
         else if (name === 'getRepository') return undefined;

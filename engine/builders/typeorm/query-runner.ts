@@ -1,12 +1,14 @@
 // The schema methods of TypeORM's QueryRunner, each as the statements it sends.
 import type { Catalog } from '../../schema/catalog';
-import { primaryKeyOf } from '../../schema/model';
+import { named, primaryKeyOf } from '../../schema/model';
 import { quoteLiteral } from '../../sql/identifiers';
+import { Text } from '../code/text';
 import { Bag, field, isOn, listOf, optionalText, text, textsOf, Unknown, type Value } from '../code/values';
 import { identifier, inSchema, words } from '../sql-parts';
 import * as sql from './definitions';
 import { nameOf, TableName } from './definitions';
 import { loadedTable } from './loaded-table';
+import { followingRenames } from './renames';
 
 /** Undefined where it depends on a table that history does not show. */
 type Method = (...args: Value[]) => readonly string[] | undefined;
@@ -24,9 +26,56 @@ export function queryRunnerMethods(catalog: Catalog): Record<string, Method> {
     ...(keyOf(table) ? [dropKey(table)] : []),
     alter(table, `ADD ${sql.primaryKey(table, columns)}`),
   ];
-  const dropColumn = (table: TableName, column: Value) => [alter(table, `DROP COLUMN ${identifier(nameOf(column))}`)];
+  /** The enums that this migration has created or dropped, and whether each is there now. */
+  const enums = new Map<string, boolean>();
+
+  /** TypeORM creates an enum only if it is missing. */
+  function ensureEnum(table: TableName, column: Value): string[] {
+    const name = table.enumName(column);
+    const [, schema, bare = ''] = /^"(.*)"\."(.*)"$/.exec(name) ?? [];
+    if (!sql.isEnum(column) || (enums.get(name) ?? catalog.findType({ schema, name: bare }))) return [];
+    enums.set(name, true);
+    return sql.createEnum(table, column);
+  }
+
+  /** The rest of a primary key is made again, and the column's enum goes with it. */
+  function dropColumn(table: TableName, column: Value, ifExists = false): string[] {
+    const name = nameOf(column);
+    const key = keyOf(table)?.columns ?? [];
+    const rest = key.includes(name) ? key.filter((other) => other !== name) : [];
+    const type = catalog.type(named(catalog.find(table)?.columns ?? [], name)?.type?.id);
+    const dropped = type?.values ? [inSchema(type.schema, identifier(type.name))] : [];
+    for (const gone of dropped) enums.set(gone, false);
+    return [
+      ...(rest.length ? replaceKey(table, rest) : []),
+      alter(table, words('DROP COLUMN', ifExists && 'IF EXISTS', identifier(name))),
+      ...dropped.map((gone) => `DROP TYPE ${gone}`),
+    ];
+  }
+
+  function afterRename(table: TableName, next: TableName, from?: string, to?: string): string[] {
+    const relation = catalog.find(table);
+    const rename = (column: string) => (column === from && to ? to : column);
+    return relation ? followingRenames(catalog, relation, next, rename) : [];
+  }
+
+  function renameTable(written: Value, to: Value): string[] {
+    const table = new TableName(written);
+    const next = new TableName(
+      Bag.of({
+        name: new Text(new TableName(to).name),
+        schema: table.schema === undefined ? undefined : new Text(table.schema),
+      }),
+    );
+    return [alter(table, `RENAME TO ${identifier(next.name)}`), ...afterRename(table, next)];
+  }
+
+  const renameColumn = (table: TableName, from: string, to: string) => [
+    alter(table, `RENAME COLUMN ${identifier(from)} TO ${identifier(to)}`),
+    ...afterRename(table, table, from, to),
+  ];
   const addColumn = (table: TableName, column: Value) => [
-    ...sql.createEnum(table, column),
+    ...ensureEnum(table, column),
     alter(table, `ADD ${sql.columnSql(table, column)}`),
     ...(isOn(field(column, 'isPrimary'))
       ? replaceKey(table, [...new Set([...(keyOf(table)?.columns ?? []), nameOf(column)])])
@@ -68,7 +117,6 @@ export function queryRunnerMethods(catalog: Catalog): Record<string, Method> {
     const value = sql.defaultOf(next);
     const unique = sql.uniqueOn(next);
     const actions = [
-      differs('name') && `RENAME COLUMN ${identifier(nameOf(old))} TO ${column}`,
       (differs('precision') || differs('scale')) && `ALTER COLUMN ${column} TYPE ${sql.fullType(next)}`,
       differs('isNullable') && `ALTER COLUMN ${column} ${isOn(next.get('isNullable')) ? 'DROP' : 'SET'} NOT NULL`,
       differs('isUnique') &&
@@ -79,6 +127,7 @@ export function queryRunnerMethods(catalog: Catalog): Record<string, Method> {
         `ALTER COLUMN ${column} ${value === undefined ? 'DROP DEFAULT' : `SET DEFAULT ${value}`}`,
     ];
     return [
+      ...(differs('name') ? renameColumn(table, nameOf(old), nameOf(next)) : []),
       ...(sql.isEnum(next) ? changeEnum(table, old, next) : []),
       ...actions.flatMap((action) => (action ? alter(table, action) : [])),
       ...(differs('isPrimary') && isOn(next.get('isPrimary'))
@@ -92,7 +141,9 @@ export function queryRunnerMethods(catalog: Catalog): Record<string, Method> {
   const forEach =
     (lower: (table: TableName, item: Value, ifExists: boolean) => string | string[]): Method =>
     (table, items, ifExists) =>
-      listOf(items).flatMap((item) => lower(new TableName(table), item, ifExists === true));
+      items === undefined
+        ? undefined
+        : listOf(items).flatMap((item) => lower(new TableName(table), item, ifExists === true));
   const constraintMethods = (
     [
       ['UniqueConstraint', 'UQ', sql.CONSTRAINTS.unique],
@@ -125,9 +176,18 @@ export function queryRunnerMethods(catalog: Catalog): Record<string, Method> {
       : 'VIEW';
   return {
     ...Object.fromEntries(constraintMethods),
-    createTable: sql.createTable,
+    createTable(definition, ifNotExists, withKeys, withIndexes) {
+      const table = new TableName(definition);
+      const isSkipped = isOn(ifNotExists) && catalog.find(table) !== undefined;
+      if (!(definition instanceof Bag) || !Array.isArray(definition.get('columns'))) return undefined;
+      const kept = new Bag(new Map(definition.properties));
+      if (withKeys === false) kept.properties.delete('foreignKeys');
+      if (withIndexes === false || isSkipped) kept.properties.delete('indices');
+      const columns = isSkipped ? [] : listOf(kept.get('columns'));
+      return [...columns.flatMap((column) => ensureEnum(table, column)), ...sql.createTable(kept, ifNotExists)];
+    },
     dropTable: (table, ifExists) => [words('DROP TABLE', isOn(ifExists) && 'IF EXISTS', new TableName(table).sql)],
-    renameTable: (table, to) => [alter(new TableName(table), `RENAME TO ${identifier(new TableName(to).name)}`)],
+    renameTable,
     clearTable: (table, options) => [
       words('TRUNCATE TABLE', new TableName(table).sql, isOn(field(options, 'cascade')) && 'CASCADE'),
     ],
@@ -146,7 +206,7 @@ export function queryRunnerMethods(catalog: Catalog): Record<string, Method> {
     renameColumn: (table, old, next) =>
       next instanceof Bag
         ? changeColumn(table, old, next)
-        : [alter(new TableName(table), `RENAME COLUMN ${identifier(nameOf(old))} TO ${identifier(next)}`)],
+        : renameColumn(new TableName(table), nameOf(old), text(next)),
     createPrimaryKey: (table, columns, name) => [
       alter(new TableName(table), `ADD ${sql.primaryKey(new TableName(table), textsOf(columns), name)}`),
     ],

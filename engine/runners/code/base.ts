@@ -18,6 +18,7 @@ import { unusedImports } from './imports';
 import { leavesTransaction, newFile, renewalFor } from './new-file';
 import { register } from './registry';
 import { reviseCode } from './revision';
+import { findSetting } from './setup';
 import { codeStyleOf } from './style';
 import { sentOf } from './user-call';
 
@@ -34,7 +35,8 @@ export function defineCodeRunner(format: CodeFormat): Runner {
       const { folder, text } = source;
       const script = readCode(source, catalog, {
         ...format,
-        builder: format.builder(folder),
+        builder: format.builder(folder, text),
+        respellsNames: format.respelling && findSetting(folder, format.respelling) !== undefined,
         transaction: (optsOut) => format.transaction(folder, optsOut),
       });
       const message = script.code?.optsOut && source.direction === 'up' ? format.optOutConflict?.(folder) : undefined;

@@ -30,7 +30,7 @@ export interface NewFile {
 
 export interface CodeFormat
   extends
-    Pick<Runner, 'id' | 'title' | 'package' | 'optOutHint' | 'hasStandaloneDown' | 'configure'>,
+    Pick<Runner, 'id' | 'title' | 'package' | 'optOutHint' | 'hasStandaloneDown' | 'configure' | 'unqualifiedRecord'>,
     Partial<Pick<Runner, 'list'>>,
     Pick<Reading, 'declaredOptOut'> {
   /** What tells its migrations from other code. */
@@ -39,8 +39,10 @@ export interface CodeFormat
   /** The usual name of what `up` is given. */
   readonly connection: string;
   readonly isAsync: boolean;
-  builder(folder: Folder): Builder;
+  builder(folder: Folder, text: string): Builder;
   transaction(folder: Folder, optsOut: boolean): Script['transaction'];
+  /** The setting with which a project has the builder respell names, as from camelCase to snake_case. */
+  readonly respelling?: RegExp;
   /** Why the runner would abort or hang on a file that opts out. */
   optOutConflict?(folder: Folder): string | undefined;
   /** The call that sends SQL. `sql` is not escaped yet. */

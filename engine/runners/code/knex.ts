@@ -69,6 +69,7 @@ export const knex = defineCodeRunner({
   isAsync: true,
   hasStandaloneDown: true,
   builder: () => knexBuilder,
+  respelling: /\b(?:wrapIdentifier|knexSnakeCaseMappers|knexStringcase)\b/,
   declaredOptOut({ holder, exports }) {
     const wanted = field(field(holder, 'config') ?? field(exports, 'config'), 'transaction');
     return typeof wanted === 'boolean' ? !wanted : undefined;
@@ -87,5 +88,7 @@ export const knex = defineCodeRunner({
       exportedFunction(style, 'up', PARAMETER, up),
       exportedFunction(style, 'down', PARAMETER, down),
     ].join('\n\n'),
+  unqualifiedRecord: (folder) =>
+    findSetting(folder, /\bschemaName\b/) ? undefined : { table: 'knex_migrations', isInTransaction: true },
   optOutHint: 'Export `config = { transaction: false }` and send it in a call of its own.',
 });

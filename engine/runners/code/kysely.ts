@@ -48,6 +48,8 @@ export const kysely = defineCodeRunner({
       exportedFunction(style, 'down', parameter, down),
     ].join('\n\n');
   },
+  unqualifiedRecord: (folder) =>
+    findSetting(folder, /\bmigrationTableSchema\b/) ? undefined : { table: 'kysely_migration', isInTransaction: true },
   optOutHint:
     'Kysely has no opt-out for one file: send COMMIT before it and BEGIN after it, each in a call of its own.',
 });

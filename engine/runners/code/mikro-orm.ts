@@ -86,5 +86,10 @@ export const mikroOrm = defineCodeRunner({
     const library = /["']([\w@/-]*mikro-orm\/migrations)["']/.exec(model)?.[1] ?? '@mikro-orm/migrations';
     return `${importOf(style, ['Migration'], library)}\n\n${exportedClass(style, className, ' extends Migration', [...(optsOut ? [optOut(style)] : []), method('up', up), method('down', down)])}`;
   },
+  // It leaves out the schema where that is `public`.
+  unqualifiedRecord: (folder) =>
+    findSetting(folder, /\bschema\s*:|\btableName\s*:\s*["']\w+\./)
+      ? undefined
+      : { table: 'mikro_orm_migrations', isInTransaction: true },
   optOutHint: `Return false from \`isTransactional()\`, and set \`${SETTING}\`.`,
 });

@@ -78,6 +78,7 @@ const code = defineCodeRunner({
       ? atStartOf(text, entry, style, `${parameter.name}.noTransaction()${style.semicolon}`)
       : undefined;
   },
+  respelling: /--decamelize\b|\bdecamelize["']?\s*:\s*true/,
   complete: addDown,
   compose: ({ style, up, down, optsOut, downOptsOut }) =>
     [

@@ -1,35 +1,21 @@
 import { sequelizeBuilder } from '../../builders/sequelize';
+import { OPTIONS_AT, transactionOption } from '../../builders/sequelize/options';
 import { calledName } from '../../builders/code/tree';
 import { spanOf } from '../../builders/code/parse-code';
 import { lookUp } from '../../builders/sql-parts';
 import { defineCodeRunner } from './base';
 import { isTransactionOption } from './copy';
+import { findSetting } from './setup';
 import { block, exportedFunction, importOf, sqlLiteral, stringLiteral } from './style';
 import { byText } from '../naming';
 
-/** How many arguments come before a method's options. */
-const OPTIONS_AT = {
-  query: 1,
-  dropTable: 1,
-  createTable: 2,
-  renameTable: 2,
-  removeColumn: 2,
-  removeIndex: 2,
-  removeConstraint: 2,
-  bulkInsert: 2,
-  bulkDelete: 2,
-  addColumn: 3,
-  changeColumn: 3,
-  renameColumn: 3,
-  bulkUpdate: 3,
-};
-
 const instanceOf = (connection: string) => (/^sequelize$/i.test(connection) ? connection : `${connection}.sequelize`);
 
-const optionsWith = (transaction: string | undefined) => {
-  if (transaction === undefined) return '';
-  return transaction === 'transaction' ? ', { transaction }' : `, { transaction: ${transaction} }`;
-};
+const optionsWith = (transaction: string | undefined) =>
+  transaction === undefined ? '' : `, { ${transactionOption(transaction)} }`;
+
+/** Continuation-local storage, which Sequelize 7 uses by default. */
+const PASSES_TRANSACTIONS = /\buseCLS\(|["'](?:cls-hooked|@sequelize\/core)["']/;
 
 export const sequelize = defineCodeRunner({
   id: 'sequelize',
@@ -40,7 +26,8 @@ export const sequelize = defineCodeRunner({
   connection: 'queryInterface',
   isAsync: true,
   hasStandaloneDown: true,
-  builder: () => sequelizeBuilder,
+  builder: (folder, text) =>
+    sequelizeBuilder(PASSES_TRANSACTIONS.test(text) || findSetting(folder, PASSES_TRANSACTIONS) !== undefined),
   transaction: () => 'none',
   raw: (sql, { connection, transaction }, style) =>
     `${instanceOf(connection)}.query(${sqlLiteral(style, sql)}${optionsWith(transaction)})`,
@@ -100,5 +87,9 @@ export const sequelize = defineCodeRunner({
       `${isModule ? 'export default' : 'module.exports ='} {\n${methods.join('\n\n')}\n}${semicolon}`,
     ].join('\n\n');
   },
+  unqualifiedRecord: (folder) =>
+    findSetting(folder, /\bmigrationStorageTableSchema\b/)
+      ? undefined
+      : { table: 'SequelizeMeta', isInTransaction: false },
   optOutHint: 'Send it in a call of its own, without `{ transaction }`.',
 });

@@ -101,5 +101,7 @@ export const typeorm = defineCodeRunner({
       : '';
     return imports + exportedClass(style, className, isTypeScript ? ' implements MigrationInterface' : '', members);
   },
+  unqualifiedRecord: (folder) =>
+    findSetting(folder, /\bschema["']?\s*:/) ? undefined : { table: 'migrations', isInTransaction: true },
   optOutHint: 'Set `transaction = false` on the class and `migrationsTransactionMode: "each"` in the DataSource.',
 });

@@ -13,7 +13,8 @@ import type { Block, Draft, Placement, Runner, Style, Writing } from '../runner'
 import { needsTransaction, withNoteIfEmptied } from '../takeover';
 import { formatBlocks, reviseText, withLineBreaks, type Dialect } from './text';
 
-type Inherited = 'id' | 'title' | 'recognises' | 'optOutHint' | 'standalone' | 'configure' | 'seal';
+type Inherited =
+  'id' | 'title' | 'recognises' | 'optOutHint' | 'standalone' | 'configure' | 'seal' | 'unqualifiedRecord';
 
 export interface SqlFormat
   extends Pick<Runner, Inherited>, Partial<Pick<Runner, 'list' | 'place' | 'looseTimeouts' | 'keepsNoRecord'>> {

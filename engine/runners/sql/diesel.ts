@@ -42,5 +42,6 @@ export const diesel = defineSqlRunner({
       : [];
   },
   standalone: 'alone',
+  unqualifiedRecord: () => ({ table: '__diesel_schema_migrations', isInTransaction: true }),
   optOutHint: `Put it alone in a migration whose metadata.toml has \`${OPT_OUT}\`.`,
 });

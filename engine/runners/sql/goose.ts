@@ -35,5 +35,6 @@ export const goose = defineSqlRunner({
   compose: (up, down) => `-- +goose Up\n${up}\n\n-- +goose Down\n${down}`,
   optOutLine: '-- +goose NO TRANSACTION',
   standalone: 'together',
+  unqualifiedRecord: () => ({ table: 'goose_db_version', isInTransaction: true }),
   optOutHint: 'Give it a line of its own in a migration marked `-- +goose NO TRANSACTION`.',
 });

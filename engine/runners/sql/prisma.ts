@@ -35,5 +35,6 @@ export const prisma = defineSqlRunner({
   isAtomic: (folder) => !splitsFiles(folder),
   dialect: (statement) => ({ splits: statement?.query !== 0 }),
   standalone: 'alone',
+  unqualifiedRecord: () => ({ table: '_prisma_migrations', isInTransaction: false }),
   optOutHint: 'Put it alone in a migration of its own.',
 });

@@ -15,5 +15,6 @@ export const sqlx = defineSqlRunner({
   transaction: ({ text }) => (text.startsWith(OPT_OUT) ? 'none' : 'file'),
   optOutLine: OPT_OUT,
   standalone: 'alone',
+  unqualifiedRecord: () => ({ table: '_sqlx_migrations', isInTransaction: true }),
   optOutHint: 'Put it alone in a migration whose very first line is `-- no-transaction`.',
 });

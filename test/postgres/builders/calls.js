@@ -18,6 +18,9 @@ CREATE MATERIALIZED VIEW numbers AS SELECT id FROM teams;
 CREATE SCHEMA app;
 CREATE TABLE app.things (id int);
 CREATE TYPE mood AS ENUM ('calm');
+CREATE TYPE orders_state_enum AS ENUM ('open');
+CREATE TABLE orders (id serial CONSTRAINT "PK_710e2d4957aa5878dfe94e4ac2f" PRIMARY KEY, state orders_state_enum);
+CREATE INDEX "IDX_c97ed5e639aa4e53ae1ba96ec5" ON orders (state);
 `;
 
 const knexTable = lines(String.raw`
@@ -55,6 +58,12 @@ const knexTable = lines(String.raw`
   t.foreign('id', 'named').references('teams.id').onUpdate('CASCADE').deferrable('immediate')
   t.check('age >= 0', [], 'sensible')
   t.dropIndex('name'); t.dropUnique('email'); t.dropForeign('team_id'); t.dropChecks('adult')
+  t.string('x', 'varchar(9)').defaultsTo('box').notNullable()
+  t.dropUnique('email').dropColumn('email').dropColumn('name').index('login').unique('age')
+  t.increments('x', { primaryKey: false }).unique().index()
+  t.check('age >= 0', [], 'ageIsSane'); t.integer('b').checkPositive('bIsSane')
+  t.integer('age').checkPositive().alter()
+  t.text('x').defaultTo('why?').comment('or not?')
   t.dropForeignIfExists('login'); t.comment('people')
   t.dropPrimary(); t.primary(['id', 'login'])`).map((body) => `knex.schema.alterTable('users', (t) => { ${body} })`);
 
@@ -62,6 +71,8 @@ export const CALLS = {
   knex: [
     ...knexTable,
     ...lines(String.raw`
+    knex.schema.createTable('fresh', (t) => { t.increments('id').primary('ignored'); t.check('id > 0', [], 'idIsSane') })
+    (async () => { const schema = knex.schema; schema.dropView('titles'); schema.dropTable('notes'); await schema })()
     knex.schema.createTable('x', (t) => { t.increments(); t.string('name').unique().index(); t.bigInteger('team').references('teams.id') })
     knex.schema.createTable('x', (t) => { t.bigIncrements('a'); t.integer('b'); t.primary(['a', 'b']); t.check('b > 0') })
     knex.schema.createTable('x', function () { this.uuid('id').primary() })
@@ -132,6 +143,12 @@ export const CALLS = {
       call.startsWith('sql') ? `${call}.execute(db)` : `${call.startsWith('db.') ? '' : 'db.schema.'}${call}.execute()`,
     ),
   typeorm: lines(String.raw`
+    renameTable('orders', 'sales')
+    renameColumn('orders', 'id', 'key')
+    renameColumn('orders', 'state', 'stage')
+    dropColumn('orders', 'state')
+    dropColumn('users', 'nothing', true)
+    addColumn('users', new TableColumn({ name: 'x', type: 'enum', enum: ['calm'], enumName: 'mood', isNullable: true }))
     createTable(new Table({ name: 'x', columns: [{ name: 'id', type: 'int', isPrimary: true, isGenerated: true, generationStrategy: 'increment' }, { name: 'name', type: 'varchar', length: '20', isUnique: true }] }))
     createTable(new Table({ name: 'x', columns: [{ name: 'id', type: 'uuid', isPrimary: true, isGenerated: true, generationStrategy: 'uuid' }, { name: 'team', type: 'bigint', isNullable: true, comment: 'whose' }], indices: [{ columnNames: ['team'] }], foreignKeys: [{ columnNames: ['team'], referencedTableName: 'teams', referencedColumnNames: ['id'], onDelete: 'CASCADE' }], checks: [{ expression: 'team > 0' }], uniques: [{ name: 'uq', columnNames: ['id', 'team'] }] }), true)
     addColumn('users', new TableColumn({ name: 'x', type: 'text', isNullable: true }))
@@ -174,6 +191,8 @@ export const CALLS = {
     (call) => `queryRunner.${call}`,
   ),
   sequelize: lines(String.raw`
+    createTable('fresh', { a: { type: DataTypes.TEXT, unique: 'named' } }, { schema: 'app' })
+    addColumn('users', 'x', { type: DataTypes.TEXT, unique: 'named' })
     createTable('x', { id: { type: DataTypes.INTEGER, primaryKey: true, autoIncrement: true, allowNull: false }, name: { type: DataTypes.STRING(20), unique: true, comment: 'shown' }, at: DataTypes.DATE })
     createTable('x', { a: { type: DataTypes.BIGINT, primaryKey: true, references: { model: 'teams' }, onDelete: 'cascade' }, b: { type: DataTypes.ENUM('p', 'q'), primaryKey: true } })
     createTable({ tableName: 'x', schema: 'app' }, { a: DataTypes.TEXT, b: DataTypes.DECIMAL(8, 2), c: DataTypes.DOUBLE, d: DataTypes.FLOAT, e: DataTypes.BLOB, f: DataTypes.DATEONLY, g: DataTypes.CHAR(2), h: DataTypes.RANGE(DataTypes.DATE) })
