@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { codeProject } from '../support/code-layouts';
+import { laidOut } from '../support/layouts';
 import { SCHEMA } from '../support/schema';
 
 const QUIET = { 'lockstep.config.json': '{ "roleTimeouts": { "lock": true } }' };
@@ -96,4 +97,100 @@ test.each([
 ])('%s: %s is %s', (runner, code, rule, word) => {
   const { project, file } = codeProject(runner, SCHEMA, code, '', QUIET);
   expect(project.findings(file)).toMatchObject([{ rule, message: expect.stringContaining(word) }]);
+});
+
+const DROP = "await knex.raw('ALTER TABLE users DROP age');";
+const UNDECIDED = "await knex.schema.hasTable('a')";
+
+function simulationOf(body) {
+  const { project, file } = codeProject('knex', SCHEMA, body);
+  return project.checked(file).analyses[0].simulation;
+}
+
+test.each([
+  [`try { ${DROP} } catch {}`, true],
+  [`try { ${DROP} } catch (error) { if (error.code !== '42703') throw error; }`, true],
+  [`try { ${DROP} } catch (error) { if (error.code === '42703') return; throw error; }`, true],
+  [`try { ${DROP} } catch (error) { console.log(error); throw error; }`, false],
+  [DROP.replace(';', '.catch(() => {});'), true],
+  [DROP.replace(';', '.catch((error) => Promise.reject(error));'), false],
+  [`try { await check(); return; } catch {} ${DROP}`, true],
+  [`try { await check(); } catch { return; } ${DROP}`, true],
+  [`let isThere = true; try { await check(); } catch { isThere = false; } if (isThere) ${DROP}`, true],
+  [`if (${UNDECIDED}) return; ${DROP}`, true],
+  [`if (${UNDECIDED}) throw new Error(); ${DROP}`, false],
+  [`for (const n of [1]) if (${UNDECIDED}) return; ${DROP}`, true],
+  [`for (const row of await rows()) if (row) return; ${DROP}`, true],
+  [`for (const n of [1, 2]) { if (n === 2) ${DROP} if (${UNDECIDED}) break; }`, true],
+  [`for (const n of [1, 2]) { if (n === 2) ${DROP} if (${UNDECIDED}) continue; }`, false],
+  [`for (let n = 0; n < 2; n++) if (${UNDECIDED}) break; ${DROP}`, false],
+])('whether %s is conditional: %s', (body, isGuarded) => {
+  expect(simulationOf(body).script.statements).toMatchObject([{ isGuarded }]);
+});
+
+test.each([
+  'await retrying(knex, async (db) => { await db.dropAll(); });',
+  "await logged(knex.schema.dropTable('users'));",
+  "await shared.db.schema.dropTable('users');",
+  "await pool.query('DROP TABLE users');",
+  `try { await check(); } catch { ${DROP} }`,
+])('%s is not passed over in silence', (body) => {
+  expect(rulesOf(knexUp(body))).toEqual(['unchecked']);
+});
+
+test('a name that the configuration may respell is not trusted', () => {
+  const files = { 'knexfile.js': "module.exports = { client: 'pg', ...knexSnakeCaseMappers() };" };
+  const adding = (name) => `await knex.schema.alterTable('users', (t) => t.text('${name}'));`;
+  expect(rulesOf(knexUp(adding('fullName'), '', files))).toEqual(['unchecked']);
+  expect(knexUp(adding('full_name'), '', files)).toEqual([]);
+  expect(knexUp(`await knex.raw('ALTER TABLE users ADD "fullName" text');`, '', files)).toEqual([]);
+});
+
+test('a builder that never runs leaves the schema as it is', () => {
+  const { catalog } = simulationOf("knex.schema.dropTable('users');");
+  expect(catalog.find({ name: 'users' })).toBeDefined();
+});
+
+test('what a table’s callback starts comes after the table', () => {
+  const { script } = simulationOf(
+    "await knex.schema.createTable('a', (t) => { t.text('b'); knex.raw('ANALYZE a').then(() => {}); });",
+  );
+  expect(script.statements.map(({ parsed }) => parsed.changes[0].kind)).toEqual(['create-table', 'maintain']);
+});
+
+test.each([
+  [`try { ${DROP} } catch {}`, 'information'],
+  [`try { if (${UNDECIDED}) await knex.raw('DROP INDEX gone'); } catch {}`, 'information'],
+  ["try { await knex.raw('ALTER TABLE unknown DROP age'); } catch {}", 'information'],
+  ["try { await knex.raw('DROP INDEX gone'); } catch {}", 'error'],
+  ["try { await knex.raw('DROP INDEX gone'); } catch (error) { throw error; }", undefined],
+])('the catch in %s draws: %s', (body, severity) => {
+  expect(knexUp(body).find(({ rule }) => rule === 'swallowed-error')?.severity).toBe(severity);
+});
+
+test.each([
+  ['{}', {}, true],
+  ['{}', { 'db.js': 'Sequelize.useCLS(namespace);' }, false],
+  ['optionsFrom(transaction.id)', {}, false],
+  ['{ ...defaults }', {}, false],
+])('with the options %s and %j, Sequelize is outside its transaction: %s', (options, files, isOutside) => {
+  const code = `await queryInterface.sequelize.transaction(async (transaction) => {
+    await queryInterface.removeColumn('users', 'age', { transaction });
+    await queryInterface.removeColumn('users', 'seen', ${options});
+  });`;
+  const { project, file } = codeProject('sequelize', SCHEMA, code, '', files);
+  expect(project.rules(file).includes('outside-transaction')).toBe(isOutside);
+});
+
+test.each([
+  ['goose', 'SET LOCAL search_path = pg_catalog;', true],
+  ['prisma', 'SET LOCAL search_path = pg_catalog;', false],
+  ['prisma', "SET search_path = '';", true],
+  ['sqlx', 'CREATE SCHEMA app; SET search_path = app;', true],
+  ['sqlx', 'SET search_path = app, public;', false],
+  ['diesel', "SET search_path = ''; SET search_path TO DEFAULT;", false],
+  ['golang-migrate', "SET search_path = '';", false],
+])('under %s, %s hides the runner’s table: %s', (runner, sql, isLost) => {
+  const { project, file } = laidOut(runner, SCHEMA, `${sql}\n`);
+  expect(project.rules(file).includes('lost-search-path')).toBe(isLost);
 });
