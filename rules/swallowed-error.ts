@@ -70,11 +70,12 @@ function reportOn(statement: Statement, failure: string | undefined): Report | u
 export const swallowedError = defineFileRule({
   id: 'swallowed-error',
   category: 'failure',
-  checkFile({ simulation }) {
+  checkFile({ simulation, history }) {
     const { statements } = simulation.script;
+    if (!statements.some(({ passage }) => passage.handler)) return [];
     const advised = new Set<number | undefined>();
     // The statements of one call share a transaction too, but that one ends with the call.
-    let isInBlock = simulation.script.transaction !== 'none';
+    let isInBlock = simulation.script.transaction !== 'none' && !history.runner.isBypassed?.(history.folder);
     return statements.flatMap((statement) => {
       const { handler, outside } = statement.passage;
       const [first] = statement.parsed.changes;

@@ -94,6 +94,8 @@ export interface Runner {
   readonly looseTimeouts: 'session' | 'block' | 'none';
   /** Nothing notes that a file has run, so nothing runs it again after its last commit. */
   readonly keepsNoRecord?: boolean;
+  /** The project calls its migrations from code of its own, which may open no transaction. */
+  isBypassed?(folder: Folder): boolean;
   /** The table in which it notes a migration, if it names no schema for it and uses the migration's connection. */
   unqualifiedRecord?(folder: Folder): { readonly table: string; readonly isInTransaction: boolean } | undefined;
   /** Names for new migrations: directly after `after` if there is room, otherwise at the end. */

@@ -146,6 +146,12 @@ test('a name that the configuration may respell is not trusted', () => {
   expect(knexUp(`await knex.raw('ALTER TABLE users ADD "fullName" text');`, '', files)).toEqual([]);
 });
 
+test('a catch is not reported where a script of the project runs the migrations', () => {
+  const files = { 'migrations/run.js': 'for (const { up } of pending) await up(database);' };
+  const findings = knexUp("try { await knex.raw('DROP INDEX gone'); } catch {}", '', files);
+  expect(rulesOf(findings)).not.toContain('swallowed-error');
+});
+
 test('a builder that never runs leaves the schema as it is', () => {
   const { catalog } = simulationOf("knex.schema.dropTable('users');");
   expect(catalog.find({ name: 'users' })).toBeDefined();

@@ -18,7 +18,7 @@ import { unusedImports } from './imports';
 import { leavesTransaction, newFile, renewalFor } from './new-file';
 import { register } from './registry';
 import { reviseCode } from './revision';
-import { findSetting } from './setup';
+import { callsUpItself, findSetting } from './setup';
 import { codeStyleOf } from './style';
 import { sentOf } from './user-call';
 
@@ -31,6 +31,7 @@ export function defineCodeRunner(format: CodeFormat): Runner {
     looseTimeouts: 'none',
     recognises: (folder) => folder.mentions(format.signs, CODE_FILE),
     list: format.list ?? ((folder) => folder.candidates().filter(isCodeMigration).sort(comparing(format.scheme))),
+    isBypassed: callsUpItself,
     read(source, catalog) {
       const { folder, text } = source;
       const script = readCode(source, catalog, {

@@ -41,3 +41,13 @@ export function findSetting(folder: Folder, pattern: RegExp): RegExpExecArray | 
   settings.set(folder, texts);
   return texts.map((text) => pattern.exec(text)).find((match) => match !== null);
 }
+
+/** Whether a script beside the migrations, or a setup file, runs them without the library's runner. */
+export function callsUpItself(folder: Folder): boolean {
+  const call = /\bawait\s+(?:migration\.)?up\(\w/;
+  const scripts = folder.entries(folder.path).filter(({ name }) => CODE_FILE.test(name) && !/\d/.test(name));
+  return (
+    scripts.some(({ name }) => call.test(folder.peek(path.join(folder.path, name)))) ||
+    findSetting(folder, call) !== undefined
+  );
+}
