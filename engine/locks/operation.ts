@@ -1,5 +1,6 @@
 import type { Change, ChangeKind } from '../changes/change';
 import type { ParsedStatement, Problem } from '../changes/parsed-statement';
+import type { Unsent } from '../changes/sending';
 import type { Statement } from '../changes/statements';
 import type { Catalog } from '../schema/catalog';
 import type { Relation } from '../schema/model';
@@ -16,6 +17,8 @@ export interface Script {
   readonly problems: readonly Problem[];
   /** Why the runner, as it is configured, would abort or hang on this file. */
   readonly conflict?: { readonly span: Span; readonly message: string };
+  /** The code that sends nothing, or sends it too late. */
+  readonly unsent?: readonly Unsent[];
   /** The comments of a migration written in code, each with the code it stands above. */
   readonly codeComments?: readonly { readonly span: Span; readonly covers?: Span }[];
 }

@@ -14,6 +14,8 @@ const blocksIn = (text) => [...text.matchAll(/```(sql|ts)\n(.*?)```/gs)].map(([,
 
 function asCode(sql, model) {
   const call = `(${JSON.stringify(sql)})`;
+  if (model.includes('queryInterface'))
+    return `export async function up(queryInterface) { await queryInterface.sequelize.query${call}; }`;
   return model.includes('queryRunner')
     ? `export class Base1700000000000 { async up(queryRunner) { await queryRunner.query${call}; } }`
     : `export async function up(knex) { await knex.raw${call}; }`;
