@@ -4,7 +4,7 @@ import { named as find, primaryKeyOf, type Index, type Relation } from '../engin
 import { mentionsName } from '../plans/mentions';
 import type { RuleContext } from './support/context';
 import { listOf, named } from './support/phrases';
-import { refusesUpdates } from './support/replication';
+import { refusesUpdates } from '../engine/schema/replication';
 import { defineRule } from './support/rule';
 
 export const dropUnique = defineRule({
@@ -22,7 +22,7 @@ export const dropUnique = defineRule({
     if (!final || isMadeHere(operation, key, context) || context.isFollowedByUnread(operation)) return;
     if (hasSuccessor(operation, table, key, final, context) || isOneOfTwoWays(operation, key, context)) return;
     // That is worse, and reported as `published-without-key`.
-    if (refusesUpdates(simulation.catalog, table, context) && !refusesUpdates(catalog, table, context)) return;
+    if (refusesUpdates(simulation.catalog, table) && !refusesUpdates(catalog, table)) return;
     const columns = key.keys.includes(undefined)
       ? `\`${key.definition.replace(/\s+/g, ' ')}\``
       : listOf(keyColumns(key).map((column) => `\`${column}\``));

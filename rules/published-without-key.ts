@@ -4,7 +4,7 @@ import { familyOf } from '../engine/schema/relationships';
 import type { RuleContext } from './support/context';
 import { finalTable } from './support/definitions';
 import { listOf, named } from './support/phrases';
-import { publicationOf, refusesUpdates } from './support/replication';
+import { publicationOf, refusesUpdates } from '../engine/schema/replication';
 import { defineRule } from './support/rule';
 
 export const publishedWithoutKey = defineRule({
@@ -15,16 +15,14 @@ export const publishedWithoutKey = defineRule({
     if (operation.effect.failure) return;
     const { operations, simulation } = context;
     const left = tablesTouched(operation, context).filter(
-      (table) => !table.partitionKey && refusesUpdates(simulation.catalog, table, context),
+      (table) => !table.partitionKey && refusesUpdates(simulation.catalog, table),
     );
     if (!left.length || context.isFollowedByUnread(operation)) return;
     const next = operations[operations.indexOf(operation) + 1]?.catalog ?? simulation.catalog;
-    const broken = left.filter(
-      (table) => refusesUpdates(next, table, context) && !refusesUpdates(operation.catalog, table, context),
-    );
+    const broken = left.filter((table) => refusesUpdates(next, table) && !refusesUpdates(operation.catalog, table));
     const [first] = broken;
     if (!first) return;
-    const publication = publicationOf(simulation.catalog, first, context) ?? '';
+    const publication = publicationOf(simulation.catalog, first) ?? '';
     return {
       message: `Every UPDATE and DELETE of ${listOf(broken.map((table) => named(table)))} will fail: \`${publication}\` publishes them, and no replica identity tells the rows apart. Keep or add a primary key, or set REPLICA IDENTITY FULL.`,
     };

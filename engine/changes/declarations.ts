@@ -1,5 +1,5 @@
 // What a statement tells of the database, beyond changes that lock or that a fix may move.
-import type { AlterTableStmt, DropStmt, Node, VariableSetStmt } from '@pgsql/types';
+import type { AlterTableStmt, CreatePublicationStmt, DropStmt, Node, VariableSetStmt } from '@pgsql/types';
 import { as, each, isEnabled, option, relationName, strings, tagOf, type NodeOf, type NodeTag } from '../sql/ast';
 import type { QualifiedName } from '../sql/identifiers';
 import type { ViewOptions } from './change';
@@ -19,14 +19,17 @@ export type Declaration =
       readonly cascade: boolean;
     }
   | { readonly kind: 'drop-extension'; readonly name: string; readonly ifExists: boolean; readonly cascade: boolean }
-  /** Without commands it is dropped. */
-  | { readonly kind: 'publication'; readonly name: string; readonly commands?: readonly string[] }
+  | {
+      readonly kind: 'publication';
+      readonly name: string;
+      readonly commands?: readonly string[];
+      readonly schemas: readonly string[];
+    }
+  | { readonly kind: 'drop-publication'; readonly name: string }
   /** Makes or drops something that the catalog does not follow. Without a kind it may be anything. */
   | { readonly kind: 'unfollowed'; readonly object?: UnfollowedKind; readonly name?: string };
 
 export type UnfollowedKind = 'relation' | 'routine' | 'type' | 'operator' | 'constraint' | 'column' | 'publication';
-
-const ALL_COMMANDS = ['insert', 'update', 'delete', 'truncate'];
 
 const unfollowed = (object?: UnfollowedKind, name?: string): Declaration[] => [{ kind: 'unfollowed', object, name }];
 
@@ -35,10 +38,13 @@ const textOf = (options: readonly Node[] | undefined, name: string) => {
   return as(arg, 'String')?.sval ?? strings(as(arg, 'TypeName')?.names)[0];
 };
 
-const commandsIn = (options: readonly Node[] | undefined) =>
-  textOf(options, 'publish')
+function readPublication({ pubname: name = '', options, pubobjects }: CreatePublicationStmt): Declaration[] {
+  const commands = textOf(options, 'publish')
     ?.toLowerCase()
     .split(/\s*,\s*/);
+  const schemas = each(pubobjects, 'PublicationObjSpec').flatMap((object) => object.name ?? []);
+  return [{ kind: 'publication', name, commands, schemas }];
+}
 
 /** From PostgreSQL 18 these are constraints of their own. */
 const namedNotNulls = (elements: readonly Node[] | undefined): Declaration[] =>
@@ -61,7 +67,7 @@ function readDrop({ removeType, objects, behavior, missing_ok: ifExists = false 
   const cascade = behavior === 'DROP_CASCADE';
   if (removeType === 'OBJECT_EXTENSION')
     return strings(objects).map((name) => ({ kind: 'drop-extension', name, ifExists, cascade }));
-  if (removeType === 'OBJECT_PUBLICATION') return strings(objects).map((name) => ({ kind: 'publication', name }));
+  if (removeType === 'OBJECT_PUBLICATION') return strings(objects).map((name) => ({ kind: 'drop-publication', name }));
   return cascade && UNFOLLOWED_DROPS.test(removeType ?? '') ? unfollowed() : [];
 }
 
@@ -98,13 +104,8 @@ const READERS: { [Tag in NodeTag]?: (statement: NodeOf<Tag>) => Declaration[] } 
       cascade: isEnabled(options, 'cascade'),
     },
   ],
-  CreatePublicationStmt: ({ pubname: name = '', options }) => [
-    { kind: 'publication', name, commands: commandsIn(options) ?? ALL_COMMANDS },
-  ],
-  AlterPublicationStmt({ pubname: name = '', options }) {
-    const commands = commandsIn(options);
-    return commands ? [{ kind: 'publication', name, commands }] : [];
-  },
+  CreatePublicationStmt: readPublication,
+  AlterPublicationStmt: readPublication,
   DefineStmt({ kind = 'OBJECT_CAST', defnames }) {
     const object = DEFINED_KINDS[kind];
     return object ? unfollowed(object, strings(defnames).at(-1)) : [];

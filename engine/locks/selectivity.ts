@@ -19,6 +19,15 @@ interface Restriction {
 
 const elementsOf = (node: Node | undefined): Node[] => as(node, 'RowExpr')?.args ?? (node ? [node] : []);
 
+/** `false` or `1 = 0`, which the planner settles without reading a row. */
+function isNeverTrue(condition: Node): boolean {
+  const { kind, name, lexpr, rexpr } = as(condition, 'A_Expr') ?? {};
+  if (kind !== 'AEXPR_OP') return literalOf(condition) === 'false';
+  const [left, right] = [lexpr, rexpr].map((side) => Number(literalOf(side)));
+  const isKnown = !Number.isNaN(Number(left) + Number(right));
+  return isKnown && strings(name)[0] === (left === right ? '<>' : '=');
+}
+
 export class Selectivity {
   private readonly few = new Map<Scope, Set<Source>>();
 
@@ -70,6 +79,7 @@ export class Selectivity {
 
   private isFew(scope: Scope, source: Source): boolean {
     const { relation, subquery } = source;
+    if (scope.conditions.some(isNeverTrue)) return true;
     if (subquery) return this.yieldsFew(subquery);
     if (!relation) return !this.generatesMany(scope);
     return this.session.rowsIn(relation) !== 'many' || this.pinsDown(scope, source, relation, scope.conditions);

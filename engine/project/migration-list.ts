@@ -1,8 +1,6 @@
 import { messageOf, UserError } from '../errors';
 import { isSqlFile, type Direction, type Folder, type Migration, type Source } from '../files/folder';
 import { detectRunner, runnerNamed } from '../runners';
-import { byLeadingNumber } from '../runners/naming';
-import { goMigrations } from '../runners/sql/unread';
 import type { Runner } from '../runners/runner';
 import { detectForeignDialect, forOtherDatabases } from './dialect';
 import { isStray } from './locate';
@@ -68,7 +66,8 @@ export class MigrationList {
 
   /** Whether the runner has a migration that Lockstep does not read between this position and the one before. */
   followsUnread(position: number): boolean {
-    const scheme = { order: byLeadingNumber, unread: (folder: Folder, _: unknown) => goMigrations(folder) };
+    const { scheme } = this.runner;
+    if (!scheme) return false;
     const [previous, next] = [this.migrations[position - 1], this.migrations[position]];
     this.unread ??= scheme.unread?.(this.folder, this.migrations) ?? [];
     return this.unread.some(

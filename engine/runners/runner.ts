@@ -3,6 +3,7 @@ import type { Script } from '../locks/operation';
 import type { FileChange } from '../files/file-system';
 import type { Catalog } from '../schema/catalog';
 import type { Folder, Migration, Source } from '../files/folder';
+import type { Scheme } from './naming';
 
 export const RUNNER_IDS = [
   'generic',
@@ -72,6 +73,8 @@ export interface Writing {
 }
 
 export interface Runner {
+  /** How it orders names, and which migrations it runs that Lockstep does not read. */
+  readonly scheme?: Pick<Scheme, 'order' | 'unread'>;
   readonly id: RunnerId;
   readonly title: string;
   /** The npm package whose presence suggests it, where a folder's code says nothing. */

@@ -37,8 +37,11 @@ export class Catalog {
   sharedSchemas = PersistentSet<string>();
   /** Each with its schema. */
   extensions = PersistentMap<string, string>();
-  /** Each with the commands that it publishes. */
-  publications = PersistentMap<string, readonly string[]>();
+  /** Each with the commands that it publishes, and the schemas that it takes whole. */
+  publications = PersistentMap<
+    string,
+    { readonly commands?: readonly string[]; readonly schemas: readonly string[] }
+  >();
   /** The rows that migrations have inserted, and not touched since, by table. */
   seeds = PersistentMap<number, readonly Row[]>();
   /** The enum labels that migrations have updated or deleted rows by, as `table label`. */
@@ -78,11 +81,6 @@ export class Catalog {
 
   doubt(doubt: Doubt, subject: Subject): void {
     this.certainty = this.certainty.doubting(doubt, subject, this.nextId);
-  }
-
-  /** Whether a publication sends updates or deletes, which need a replica identity. */
-  publishesChanges(name: string): boolean {
-    return this.publications.get(name)?.some((command) => command === 'update' || command === 'delete') ?? true;
   }
 
   isCertain(relation: Relation): boolean {

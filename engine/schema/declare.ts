@@ -38,8 +38,15 @@ const DECLARERS: Declarers = {
     catalog.extensions = catalog.extensions.remove(name);
     if (cascade) catalog.doubt('gone', {});
   },
-  publication(catalog, { name, commands }) {
-    catalog.publications = commands ? catalog.publications.set(name, commands) : catalog.publications.remove(name);
+  publication(catalog, { name, commands, schemas }) {
+    const known = catalog.publications.get(name);
+    catalog.publications = catalog.publications.set(name, {
+      commands: commands ?? known?.commands,
+      schemas: [...(known?.schemas ?? []), ...schemas],
+    });
+  },
+  'drop-publication'(catalog, { name }) {
+    catalog.publications = catalog.publications.remove(name);
   },
   unfollowed(catalog, { object: kind, name }) {
     catalog.doubt('made', { kind, name });

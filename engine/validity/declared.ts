@@ -126,7 +126,7 @@ export const DECLARED_CHECKS: Checks = {
         inquiry.reject('duplicate', `${label} is in the publication ${code(name)} already.`, where, {
           condition: 'duplicate_object',
         });
-      if (isSure && action === 'drop' && !isMember && before.publications.has(name))
+      if (isSure && action === 'drop' && !isMember && before.publications.has(name) && !isPlatformPublication(name))
         inquiry.reject('missing', `${label} is not in the publication ${code(name)}.`, where);
     }
   },

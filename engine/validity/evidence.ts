@@ -106,6 +106,7 @@ export function noteUncertainDeclaration(
     'create-extension': 'extension',
     'drop-extension': 'extension',
     publication: 'publication',
+    'drop-publication': 'publication',
   };
   const kind = declaration.kind === 'unfollowed' ? declaration.object : kinds[declaration.kind];
   if (!kind && declaration.kind !== 'unfollowed') return;

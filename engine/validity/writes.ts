@@ -1,8 +1,8 @@
 // What an INSERT, UPDATE, DELETE or COPY needs beyond its names and types.
 import type { InsertStmt, Node, OnConflictClause, RangeVar, ResTarget, UpdateStmt } from '@pgsql/types';
 import type { Catalog } from '../schema/catalog';
-import { labelOf, named, primaryKeyOf, type Column, type Index, type Relation, type Row } from '../schema/model';
-import { publicationsOf } from '../schema/properties';
+import { labelOf, named, type Column, type Index, type Relation, type Row } from '../schema/model';
+import { publicationOf, refusesUpdates } from '../schema/replication';
 import { domainsOf } from '../schema/types';
 import { as, columnOf, columnsIn, descendants, each, isNullLiteral, relationName, strings } from '../sql/ast';
 import { checkQuery } from './binding';
@@ -192,23 +192,10 @@ function checkUpdate(
   }
 }
 
-function hasReplicaIdentity(table: Relation): boolean {
-  const identity = table.properties?.['replica identity'];
-  if (identity === 'index') return table.indexes.some(({ properties }) => properties?.['replica identity']);
-  return identity === undefined ? primaryKeyOf(table)?.timing === '' : identity === 'full';
-}
-
 function checkReplicaIdentity(inquiry: Inquiry, catalog: Catalog, table: Relation, command: string, at?: number): void {
-  const publishes = (name: string) =>
-    (catalog.publications.get(name)?.includes(command) ?? true) && inquiry.trusts(catalog, 'publication', name, table);
-  const publication = publicationsOf(catalog, table).find(publishes);
-  const isReplicated = table.kind === 'table' && table.persistence === 'p' && !table.partitionKey;
-  if (
-    publication !== undefined &&
-    isReplicated &&
-    !hasReplicaIdentity(table) &&
-    inquiry.knowsAll(catalog, table, 'key')
-  )
+  const publication = table.partitionKey ? undefined : publicationOf(catalog, table, [command]);
+  if (publication === undefined || !inquiry.trusts(catalog, 'publication', publication, table)) return;
+  if (refusesUpdates(catalog, table) && inquiry.knowsAll(catalog, table, 'key'))
     inquiry.reject(
       'replica-identity',
       `Fails, as ${code(publication)} publishes the ${command}s of ${code(labelOf(table))}, which has no replica identity. Give it a primary key or REPLICA IDENTITY FULL first.`,

@@ -158,6 +158,7 @@ export function defineSqlRunner(format: SqlFormat): Runner {
       const statements = statementsOf(source);
       return { statements, transaction: format.transaction(source, statements), problems: [] };
     },
+    scheme,
     place: format.place ?? ((writing, after, drafts) => placeBy(scheme, writing, after, drafts)),
     create: (writing, placement) => [
       ...placement.named.flatMap(({ name, draft }) => files(writing, placement.after, name, draft)),
