@@ -4,10 +4,11 @@ import { as, option } from '../sql/ast';
 import { nextToken } from '../sql/lexer';
 import { parse } from '../sql/parser';
 import { maskPlaceholders, type Masked } from '../sql/placeholders';
-import { readBlock, type BlockStatement } from '../sql/plpgsql';
+import { readSteps, type Step } from '../sql/plpgsql';
 import { sampleRows } from '../sql/seed-data';
 import { lineEnd, shift, type Span } from '../span';
 import { nextPiece } from '../sql/split';
+import { walk, type BlockStatement } from '../sql/walk';
 import type { Change } from './change';
 import { describe } from './describe';
 import { readHandOvers } from './hand-over';
@@ -24,48 +25,65 @@ export interface ParsedStatement {
   readonly placeholders?: Masked['placeholders'];
   readonly node?: Node;
   readonly changes: readonly Change[];
-  /** What a DO block runs. */
+  /** What a DO block may run, whatever the schema. */
   readonly body?: readonly InnerStatement[];
+  /** Its steps, and where its body starts in the text, if it is written there without escapes. */
+  readonly block?: { readonly steps: readonly Step[]; readonly start?: number };
+  /** SQL that is built at run time, with `lockstep_unknown` for each piece that is not known. */
+  readonly template?: string;
   readonly problem?: Problem;
 }
 
-export interface InnerStatement extends Omit<BlockStatement, 'sql'> {
+export interface InnerStatement extends Omit<BlockStatement, 'sql' | 'template'> {
   readonly parsed: ParsedStatement;
 }
 
 const CACHED_CHARACTERS = 1_000_000;
 const CACHED_STATEMENTS = 4096;
-const cache = new LRUCache<string, ParsedStatement>({
+const LIMITS = {
   max: CACHED_STATEMENTS,
   maxSize: CACHED_CHARACTERS,
-  sizeCalculation: (_, text) => text.length + 1,
-});
+  sizeCalculation: (_: unknown, text: string) => text.length + 1,
+};
+const cache = new LRUCache<string, ParsedStatement>(LIMITS);
+const bodies = new LRUCache<string, readonly Step[]>(LIMITS);
 
 export function unreadable(text: string, message: string): ParsedStatement {
   return { text, changes: [], problem: { kind: 'unchecked', message, span: { start: 0, end: lineEnd(text, 0) } } };
 }
 
-function innerStatements({ sql, offset, ...placement }: BlockStatement): InnerStatement[] {
+/** `mustParse` says that the SQL is sure to be sent as it stands, so that a syntax error in it is the user's. */
+export function innerStatements(
+  { sql, offset, template, ...placement }: BlockStatement,
+  mustParse = false,
+): InnerStatement[] {
   if (sql === undefined) {
-    if (placement.isHarmless) return [];
-    return [{ ...placement, parsed: unreadable('', 'This SQL is built at run time, so Lockstep cannot check it.') }];
+    const parsed = unreadable('', 'This SQL is built at run time, so Lockstep cannot check it.');
+    return [{ ...placement, parsed: { ...parsed, template } }];
   }
   const statements: InnerStatement[] = [];
   for (let piece = nextPiece(sql, 0); piece; piece = nextPiece(sql, piece.next)) {
     let parsed = parseStatement(sql.slice(piece.start, piece.end));
     // PL/pgSQL allows more than SQL does, so this need not be the user's mistake.
-    if (parsed.problem?.kind === 'syntax')
+    if (parsed.problem?.kind === 'syntax' && !mustParse)
       parsed = unreadable(parsed.text, `Lockstep cannot read this part of the block: ${parsed.problem.message}`);
     statements.push({ ...placement, parsed, offset: offset === undefined ? undefined : offset + piece.start });
   }
   return statements;
 }
 
-/** The statements of a routine's body. Spans count from the body's start. */
+export function stepsOf(body: string, language: string): readonly Step[] {
+  const key = `${language} ${body}`;
+  let steps = bodies.get(key);
+  if (!steps) bodies.set(key, (steps = readSteps(body, language)));
+  return steps;
+}
+
+/** The statements that a routine's body may run, whatever the schema. Spans count from the body's start. */
 export function readBody(body: string, language: string): InnerStatement[] {
-  const always = { isGuarded: false, repeatsUncommitted: false, inSubtransaction: false, catches: [] };
-  const whole = { ...always, sql: body, span: { start: 0, end: body.length } };
-  return (language === 'sql' ? [whole] : readBlock(body)).flatMap(innerStatements);
+  const statements: InnerStatement[] = [];
+  walk(stepsOf(body, language), { run: (statement) => void statements.push(...innerStatements(statement)) });
+  return statements;
 }
 
 function readDo(statement: DoStmt, text: string): Partial<ParsedStatement> {
@@ -77,6 +95,7 @@ function readDo(statement: DoStmt, text: string): Partial<ParsedStatement> {
   const start = text.indexOf(body);
   return {
     changes: readHandOvers(body).map((change) => ({ ...change, span: { start: 0, end: lineEnd(text, 0) } })),
+    block: { steps: stepsOf(body, 'plpgsql'), start: start < 0 ? undefined : start },
     body: readBody(body, 'plpgsql').map((inner) =>
       start < 0
         ? { ...inner, span: { start: 0, end: lineEnd(text, 0) }, offset: undefined }

@@ -1,217 +1,335 @@
-// Finds the SQL in a PL/pgSQL body. The library's PL/pgSQL parser gives no offsets and rejects some valid blocks.
-import type { Node } from '@pgsql/types';
-import { as, literalOf, nameOf, strings } from './ast';
-import { quoteLiteral, quoteName } from './identifiers';
-import { parse } from './parser';
+// Reads a PL/pgSQL body into steps. The library's PL/pgSQL parser gives no offsets and rejects some valid blocks.
 import { applyEdits, type Span } from '../span';
+import { conditionNamed } from './conditions';
 import { Tokens } from './tokens';
 
-export interface BlockStatement {
+/** An expression or a query, as SQL that can be parsed alone. */
+export interface Fragment {
   readonly span: Span;
-  /** Undefined where EXECUTE builds the SQL at run time. */
-  readonly sql?: string;
-  /** Built at run time, but from a GRANT, REVOKE or COMMENT, or by a step of Lockstep's, which leaves the schema as it is. */
-  readonly isHarmless?: boolean;
-  /** Where the first character of `sql` would stand in the body. Undefined if offsets do not carry over. */
-  readonly offset?: number;
-  /** Runs only on some path, or with all its errors caught. */
-  readonly isGuarded: boolean;
-  /** In a loop of unknown length that never commits. */
-  readonly repeatsUncommitted: boolean;
-  /** In a block with an EXCEPTION clause, where COMMIT is an error. */
-  readonly inSubtransaction: boolean;
-  /** The conditions that the handlers around it name, in lower case. */
-  readonly catches: readonly string[];
+  readonly sql: string;
+  /** Where the first character of `sql` would stand in the body. */
+  readonly offset: number;
 }
 
-interface Frame {
-  readonly kind: 'block' | 'branch' | 'loop';
-  readonly isUnbounded?: boolean;
-  hasHandler?: boolean;
-  catches?: string[];
-  commits?: boolean;
+export interface Variable {
+  readonly name: string;
+  /** As written. */
+  readonly type: string;
+  readonly initial?: Fragment;
 }
 
-const NOT_SQL = new Set('raise return exit continue null get open fetch move close assert'.split(' '));
-const HARMLESS = /^(?:format\s*\(\s*)?'\s*(?:grant|revoke|comment)\s[^;']*'/i;
-const BUILT_BY_LOCKSTEP = /^(?:lockstep_\w+|current_setting\('lockstep\.\w+'\))$/i;
+export interface Block {
+  readonly kind: 'block';
+  readonly label?: string;
+  readonly variables: readonly Variable[];
+  readonly steps: readonly Step[];
+  readonly handlers: readonly { readonly conditions: readonly string[]; readonly steps: readonly Step[] }[];
+}
+
+export type LoopSource =
+  | { readonly kind: 'forever' | 'unknown' }
+  | { readonly kind: 'while' | 'query'; readonly of: Fragment }
+  | { readonly kind: 'array'; readonly of: Fragment; readonly isSliced: boolean }
+  /** The fragment selects the first value, the last, and the step. */
+  | { readonly kind: 'range'; readonly of: Fragment; readonly isReversed: boolean };
+
+export interface Loop {
+  readonly kind: 'loop';
+  readonly label?: string;
+  readonly targets: readonly string[];
+  readonly source: LoopSource;
+  readonly isUnbounded: boolean;
+  readonly steps: readonly Step[];
+}
+
+export interface Choice {
+  readonly kind: 'choice';
+  /** What a CASE compares with. */
+  readonly subject?: Fragment;
+  /** ELSE has no condition. */
+  readonly branches: readonly { readonly condition?: Fragment; readonly steps: readonly Step[] }[];
+}
+
+export type Step =
+  | Block
+  | Loop
+  | Choice
+  | { readonly kind: 'sql'; readonly statement: Fragment; readonly targets: readonly string[] }
+  | { readonly kind: 'execute'; readonly span: Span; readonly command: Fragment; readonly targets: readonly string[] }
+  /** Without a value, the targets get one that is not followed. */
+  | { readonly kind: 'assign'; readonly targets: readonly string[]; readonly value?: Fragment }
+  | { readonly kind: 'exit' | 'continue' | 'return'; readonly label?: string; readonly condition?: Fragment }
+  | { readonly kind: 'raise' };
+
+const SELECT = 'SELECT ';
+const ENDS_STEPS = new Set(['end', 'else', 'elsif', 'elseif', 'when', 'exception']);
+const STARTS_QUERY = new Set(['select', 'with', 'values', 'update', 'delete', 'insert', '(']);
+const NOTICE_LEVELS = new Set(['debug', 'log', 'info', 'notice', 'warning']);
 const SHORT_LOOP = /\b(?:pg_\w+|information_schema|limit|values|unnest)\b|\d\s*\.\.\s*\d/i;
-
-/** The value of a string expression made only of literals, `||` and `format`. */
-function constantString(node: Node | undefined): string | undefined {
-  const concatenation = as(node, 'A_Expr');
-  if (concatenation) {
-    const [left, right] = [concatenation.lexpr, concatenation.rexpr].map(constantString);
-    return strings(concatenation.name)[0] === '||' && left !== undefined && right !== undefined
-      ? left + right
-      : undefined;
-  }
-  const call = as(node, 'FuncCall');
-  if (!call) return literalOf(node);
-  const [template, ...values] = (call.args ?? []).map(constantString);
-  if (nameOf(call.funcname).name !== 'format' || values.includes(undefined)) return undefined;
-  let next = 0;
-  return template?.replace(/%(?:(\d+)\$)?([sIL%])/g, (_, position: string | undefined, type: string) => {
-    if (type === '%') return type;
-    const value = values[position ? Number(position) - 1 : next++] ?? '';
-    return type === 'I' ? quoteName(value) : type === 'L' ? quoteLiteral(value) : value;
-  });
-}
+const MAX_NESTING = 100;
 
 class BlockReader {
   private readonly tokens: Tokens;
-  private readonly frames: Frame[] = [];
-  private readonly found: (Pick<BlockStatement, 'span' | 'sql' | 'offset' | 'isHarmless'> & {
-    frames: Frame[];
-    inHandler: boolean;
-  })[] = [];
+  private at = 0;
+  private nesting = 0;
 
   constructor(body: string) {
     this.tokens = new Tokens(body);
   }
 
-  read(): BlockStatement[] {
-    for (let at = 0; at < this.tokens.length;) at = Math.max(at + 1, this.step(at));
-    return this.found.map(({ frames, inHandler, ...statement }) => ({
-      ...statement,
-      isGuarded: inHandler || frames.some((frame) => frame.kind === 'branch' || frame.catches?.includes('others')),
-      catches: frames.flatMap((frame) => frame.catches ?? []),
-      repeatsUncommitted: frames.some((frame) => frame.isUnbounded) && !frames.some((frame) => frame.commits),
-      inSubtransaction: frames.some((frame) => frame.hasHandler),
-    }));
+  /** Reads on past what is out of place, as a body may be half typed. */
+  read(): Step[] {
+    const steps = this.steps();
+    while (this.at < this.tokens.length) {
+      this.at++;
+      steps.push(...this.steps());
+    }
+    return steps;
   }
 
-  /** Reads the construct at a token and returns the token after it. */
-  private step(at: number): number {
-    const { tokens, frames } = this;
-    const word = tokens.word(at);
-    const top = frames.at(-1);
-    const isAssignment = tokens.find(['='], at, tokens.afterName(at) + 2) < tokens.afterName(at) + 2;
-    if (isAssignment && word !== 'if' && word !== 'when' && word !== 'elsif') {
-      const end = tokens.find([';'], at);
-      this.addExpression(tokens.find(['='], at) + 1, end);
-      return end + 1;
+  private get word(): string {
+    return this.tokens.word(this.at);
+  }
+
+  private steps(): Step[] {
+    const steps: Step[] = [];
+    if (this.nesting >= MAX_NESTING) return steps;
+    this.nesting++;
+    while (this.at < this.tokens.length && !ENDS_STEPS.has(this.word)) {
+      const from = this.at;
+      steps.push(...this.step());
+      this.at = Math.max(this.at, from + 1);
     }
-    switch (word) {
+    this.nesting--;
+    return steps;
+  }
+
+  private step(label?: string): Step[] {
+    const { tokens, at } = this;
+    switch (this.word) {
       case '<':
-        return at + 5;
+        this.at += 5;
+        return this.word === '<' ? [] : this.step(tokens.identifier(at + 2));
       case '#':
-        return at + 3;
+        this.at += 3;
+        return [];
       case 'declare':
-        return tokens.find(['begin'], at);
       case 'begin':
-        frames.push({ kind: 'block' });
-        return at + 1;
-      case 'exception':
-        if (top) top.hasHandler = true;
-        return at + 1;
-      case 'else':
-        return at + 1;
-      case 'case':
-        frames.push({ kind: 'branch' });
-        return tokens.find(['when'], at);
+        return [this.block(label)];
       case 'if':
-      case 'elsif':
-      case 'elseif':
-      case 'when': {
-        const then = this.thenAfter(at);
-        if (word === 'if') frames.push({ kind: 'branch' });
-        if (word === 'when' && top?.hasHandler)
-          (top.catches ??= []).push(
-            ...tokens
-              .slice(at + 1, then)
-              .toLowerCase()
-              .split(/\s+or\s+/),
-          );
-        else this.addExpression(at + 1, then);
-        return then + 1;
-      }
+      case 'case':
+        return [this.choice()];
       case 'for':
       case 'foreach':
       case 'while':
       case 'loop':
-        return this.openLoop(at);
-      case 'end':
-        frames.pop();
-        return tokens.find([';'], at) + 1;
-      default: {
-        const end = tokens.find([';'], at);
-        if (word === 'execute') this.addExecute(at, end);
-        else if (!NOT_SQL.has(word) && at < end) this.addSql(at, end);
-        if (word === 'commit') for (const frame of frames) frame.commits ||= frame.kind === 'loop';
-        return end + 1;
+        return this.loop(label);
+      default:
+        this.skipStatement();
+        return this.assignment(at, this.at - 1) ?? this.statement(at, this.at - 1);
+    }
+  }
+
+  private skipStatement(): void {
+    this.at = this.tokens.find([';'], this.at) + 1;
+  }
+
+  private block(label: string | undefined): Block {
+    const { tokens } = this;
+    const variables: Variable[] = [];
+    while (this.at < tokens.length && this.word !== 'begin') {
+      const from = this.at;
+      if (this.word === 'declare') this.at++;
+      else {
+        this.skipStatement();
+        variables.push(this.variable(from, this.at - 1));
       }
     }
-  }
-
-  private thenAfter(at: number): number {
-    let next = this.tokens.find(['then', 'case'], at);
-    while (this.tokens.word(next) === 'case')
-      next = this.tokens.find(['then', 'case'], this.tokens.find(['end'], next));
-    return next;
-  }
-
-  private openLoop(at: number): number {
-    const { tokens } = this;
-    const loop = tokens.find(['loop'], at);
-    const source = tokens.find(['in'], at, loop) + 1;
-    if (source < loop && ['select', 'with', 'update', 'delete', 'insert', '('].includes(tokens.word(source)))
-      this.addSql(source, loop);
-    this.frames.push({
-      kind: 'loop',
-      isUnbounded: tokens.word(at) !== 'foreach' && !SHORT_LOOP.test(tokens.slice(at, loop)),
-    });
-    return loop + 1;
-  }
-
-  private add(span: Span, sql?: string, offset?: number, isHarmless?: boolean): void {
-    this.found.push({
-      span,
-      sql,
-      offset,
-      isHarmless,
-      frames: [...this.frames],
-      inHandler: this.frames.some((frame) => frame.hasHandler),
-    });
-  }
-
-  /** An expression matters only if it holds a query. */
-  private addExpression(from: number, to: number): void {
-    const text = this.tokens.slice(from, to);
-    const span = this.tokens.span(from, to);
-    if (/\bselect\b/i.test(text)) this.add(span, `SELECT ${text}`, span.start - 'SELECT '.length);
-  }
-
-  private addSql(from: number, to: number): void {
-    const { tokens } = this;
-    const span = tokens.span(from, to);
-    let sql = tokens.slice(from, to).replace(/^perform/i, 'SELECT ');
-    let into = tokens.find(['into'], from, to);
-    if (['insert', 'merge', 'import'].includes(tokens.word(into - 1))) into = tokens.find(['into'], into + 1, to);
-    if (into < to) {
-      let end = tokens.afterName(into + (tokens.word(into + 1) === 'strict' ? 2 : 1));
-      while (tokens.word(end) === ',') end = tokens.afterName(end + 1);
-      const targets = tokens.span(into, end);
-      const blank = ' '.repeat(targets.end - targets.start);
-      sql = applyEdits(sql, [{ start: targets.start - span.start, end: targets.end - span.start, text: blank }]);
+    this.at++;
+    const steps = this.steps();
+    const handlers: Block['handlers'][number][] = [];
+    if (this.word === 'exception') this.at++;
+    while (this.word === 'when') {
+      const written = tokens.spelling(...this.toThen());
+      handlers.push({ conditions: written.split(' or ').map(conditionNamed), steps: this.steps() });
     }
-    this.add(span, sql, span.start);
+    this.skipStatement();
+    return { kind: 'block', label, variables, steps, handlers };
   }
 
-  private addExecute(from: number, to: number): void {
+  private variable(from: number, to: number): Variable {
     const { tokens } = this;
-    const written = tokens.slice(from + 1, tokens.find(['into', 'using'], from, to));
-    const parsed = parse(`SELECT ${written}`);
-    const target = 'node' in parsed ? as(as(parsed.node, 'SelectStmt')?.targetList?.[0], 'ResTarget') : undefined;
-    const sql = constantString(target?.val);
-    const verbatim = sql === undefined ? -1 : written.indexOf(sql);
-    this.add(
-      tokens.span(from, to),
-      sql,
-      verbatim < 0 ? undefined : tokens.span(from + 1).start + verbatim,
-      HARMLESS.test(written) || BUILT_BY_LOCKSTEP.test(written),
-    );
+    const name = tokens.identifier(from) ?? '';
+    if (tokens.word(from + 1) === 'alias') return { name, type: 'alias' };
+    if (tokens.find(['cursor'], from + 1, to) < to) return { name, type: 'refcursor' };
+    const start = tokens.word(from + 1) === 'constant' ? from + 2 : from + 1;
+    const type = tokens.slice(start, tokens.find([':', '=', 'default', 'not', 'collate'], start, to));
+    const sign = tokens.find(['=', 'default'], start, to);
+    return { name, type, initial: sign < to ? this.expression(sign + 1, to) : undefined };
+  }
+
+  /** Moves past the next THEN, and gives the tokens between the current one and it. */
+  private toThen(): [from: number, to: number] {
+    const { tokens } = this;
+    const from = this.at + 1;
+    let next = tokens.find(['then', 'case'], from);
+    while (tokens.word(next) === 'case') next = tokens.find(['then', 'case'], tokens.find(['end'], next));
+    this.at = next + 1;
+    return [from, next];
+  }
+
+  private choice(): Choice {
+    const { tokens, at } = this;
+    const isCase = tokens.word(at) === 'case';
+    if (isCase) this.at = tokens.find(['when'], at);
+    const subject = this.at > at + 1 ? this.expression(at + 1, this.at) : undefined;
+    const branches: Choice['branches'][number][] = [];
+    do branches.push({ condition: this.expression(...this.toThen()), steps: this.steps() });
+    while (isCase ? this.word === 'when' : ['elsif', 'elseif'].includes(this.word));
+    if (this.word === 'else') {
+      this.at++;
+      branches.push({ steps: this.steps() });
+    }
+    this.skipStatement();
+    return { kind: 'choice', subject, branches };
+  }
+
+  private loop(label: string | undefined): Step[] {
+    const { tokens, at } = this;
+    const word = this.word;
+    const body = tokens.find(['loop'], at);
+    const keyword = word.startsWith('for') ? tokens.find(['in'], at, body) : at;
+    const targets = this.names(at + 1, tokens.find(['slice'], at, keyword));
+    const isUnbounded = word !== 'foreach' && !SHORT_LOOP.test(tokens.slice(at, body));
+    const source = this.loopSource(word, keyword + 1, body);
+    this.at = body + 1;
+    const steps = this.steps();
+    this.skipStatement();
+    return [{ kind: 'loop', label, targets, source, isUnbounded, steps }];
+  }
+
+  private loopSource(word: string, from: number, to: number): LoopSource {
+    const { tokens } = this;
+    if (word === 'loop') return { kind: 'forever' };
+    if (word === 'while') return { kind: 'while', of: this.expression(from, to) };
+    if (word === 'foreach')
+      return { kind: 'array', of: this.expression(from + 1, to), isSliced: tokens.word(from - 3) === 'slice' };
+    let dots = tokens.find(['.'], from, to);
+    while (dots < to && tokens.word(dots + 1) !== '.') dots = tokens.find(['.'], dots + 1, to);
+    if (dots >= to)
+      return STARTS_QUERY.has(tokens.word(from)) ? { kind: 'query', of: this.query(from, to) } : { kind: 'unknown' };
+    const isReversed = tokens.word(from) === 'reverse';
+    const by = tokens.find(['by'], dots + 2, to);
+    const bounds = [tokens.slice(isReversed ? from + 1 : from, dots), tokens.slice(dots + 2, by)];
+    const sql = SELECT + [...bounds, by < to ? tokens.slice(by + 1, to) : '1'].join(', ');
+    return { kind: 'range', of: { ...this.expression(from, to), sql }, isReversed };
+  }
+
+  private assignment(from: number, to: number): Step[] | undefined {
+    const { tokens } = this;
+    let end = tokens.afterName(from + (this.tokens.word(from) === '$' ? 1 : 0));
+    while (tokens.word(end) === '[') end = tokens.afterName(tokens.closing(end));
+    const sign = tokens.word(end) === ':' ? end + 1 : end;
+    if (tokens.word(sign) !== '=' || sign >= to) return undefined;
+    const value = this.expression(sign + 1, to);
+    if (end === from + 1) return [{ kind: 'assign', targets: this.names(from, end), value }];
+    // A field or an element changes, so the whole is no longer known.
+    const targets = tokens.word(from) === '$' ? [tokens.slice(from, from + 2)] : this.names(from, end);
+    return [
+      { kind: 'assign', targets: [], value },
+      { kind: 'assign', targets },
+    ];
+  }
+
+  private statement(from: number, to: number): Step[] {
+    const { tokens } = this;
+    const word = tokens.word(from);
+    switch (word) {
+      case 'exit':
+      case 'continue': {
+        const when = tokens.find(['when'], from, to);
+        const label = when > from + 1 ? tokens.identifier(from + 1) : undefined;
+        return [{ kind: word, label, condition: when < to ? this.expression(when + 1, to) : undefined }];
+      }
+      case 'return':
+        return ['next', 'query'].includes(tokens.word(from + 1))
+          ? [{ kind: 'assign', targets: ['found'] }]
+          : [{ kind: word }];
+      case 'raise':
+        return NOTICE_LEVELS.has(tokens.word(from + 1)) ? [] : [{ kind: word }];
+      case 'get':
+      case 'open':
+      case 'fetch':
+      case 'move':
+        return [{ kind: 'assign', targets: [...this.names(from + 1, to), 'found'] }];
+      case 'null':
+      case 'close':
+      case 'assert':
+        return [];
+      case 'execute': {
+        const command = this.expression(from + 1, tokens.find(['into', 'using'], from, to));
+        const targets = this.names(...this.intoClause(from, to));
+        return [{ kind: word, span: tokens.span(from, to), command, targets }];
+      }
+      default:
+        return from < to ? this.sql(from, to) : [];
+    }
+  }
+
+  private sql(from: number, to: number): Step[] {
+    const [into, end] = this.intoClause(from, to);
+    const query = this.query(from, to);
+    const clause = this.tokens.span(into, end);
+    const blank = { start: clause.start - query.offset, end: clause.end - query.offset };
+    const blanks = into < to ? [{ ...blank, text: ' '.repeat(blank.end - blank.start) }] : [];
+    const sql = applyEdits(query.sql.replace(/^perform\b/i, SELECT), blanks);
+    const step: Step = { kind: 'sql', statement: { ...query, sql }, targets: this.names(into, end) };
+    if (this.tokens.word(from) !== 'call') return [step];
+    return [step, { kind: 'assign', targets: this.names(from + 1, to) }];
+  }
+
+  /** The tokens from INTO to the last of its targets. */
+  private intoClause(from: number, to: number): [from: number, to: number] {
+    const { tokens } = this;
+    let into = tokens.word(from) === 'import' ? to : tokens.find(['into'], from, to);
+    while (into < to && ['insert', 'merge'].includes(tokens.word(into - 1))) into = tokens.find(['into'], into + 1, to);
+    if (into >= to) return [to, to];
+    let end = tokens.afterName(into + (tokens.word(into + 1) === 'strict' ? 2 : 1));
+    while (tokens.word(end) === ',') end = tokens.afterName(end + 1);
+    return [into, Math.min(end, to)];
+  }
+
+  private names(from: number, to: number): string[] {
+    const names: string[] = [];
+    for (let index = from; index < to; index++) {
+      const name = this.tokens.identifier(index);
+      if (name !== undefined && !['into', 'strict'].includes(this.tokens.word(index))) names.push(name);
+    }
+    return names;
+  }
+
+  private query(from: number, to: number): Fragment {
+    const span = this.tokens.span(from, to);
+    return { span, sql: this.tokens.slice(from, to), offset: span.start };
+  }
+
+  private expression(from: number, to: number): Fragment {
+    const { span, sql } = this.query(from, to);
+    return { span, sql: SELECT + sql, offset: span.start - SELECT.length };
   }
 }
 
-export const readBlock = (body: string): BlockStatement[] => new BlockReader(body).read();
+export function readSteps(body: string, language: string): Step[] {
+  if (language !== 'sql') return new BlockReader(body).read();
+  return [{ kind: 'sql', statement: { span: { start: 0, end: body.length }, sql: body, offset: 0 }, targets: [] }];
+}
+
+/** The steps, and all that they hold, in the order written. */
+export function* allSteps(steps: readonly Step[]): Generator<Step> {
+  for (const step of steps) {
+    yield step;
+    if ('steps' in step) yield* allSteps(step.steps);
+    if (step.kind === 'block') for (const handler of step.handlers) yield* allSteps(handler.steps);
+    if (step.kind === 'choice') for (const branch of step.branches) yield* allSteps(branch.steps);
+  }
+}
