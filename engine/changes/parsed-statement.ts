@@ -1,7 +1,9 @@
 import type { DoStmt, Node } from '@pgsql/types';
 import { LRUCache } from 'lru-cache';
 import { as, option } from '../sql/ast';
+import type { Feature } from '../sql/features';
 import { nextToken } from '../sql/lexer';
+import { newerSyntax } from '../sql/newer-syntax';
 import { parse } from '../sql/parser';
 import { maskPlaceholders, type Masked } from '../sql/placeholders';
 import { readSteps, type Step } from '../sql/plpgsql';
@@ -17,6 +19,8 @@ export interface Problem {
   readonly kind: 'syntax' | 'unchecked';
   readonly message: string;
   readonly span: Span;
+  /** The syntax, too new for the parser, that left it unchecked. An older server rejects it. */
+  readonly needs?: Feature;
 }
 
 /** All that follows from a statement's text alone, and so can be shared between edits and files. */
@@ -108,7 +112,7 @@ function readDo(statement: DoStmt, text: string): Partial<ParsedStatement> {
   };
 }
 
-function syntaxProblem(text: string, message: string, offset: number): Problem {
+export function syntaxProblem(text: string, message: string, offset: number): Problem {
   const lastWord = text.length - (/\S{1,40}$/.exec(text.slice(-40))?.[0].length ?? 1);
   const token = nextToken(text, offset) ?? { start: Math.max(lastWord, 0), end: text.length };
   const firstLine = message.split(/\r?\n/, 1)[0] ?? '';
@@ -117,6 +121,13 @@ function syntaxProblem(text: string, message: string, offset: number): Problem {
     message: firstLine.length > 120 || firstLine !== message ? `${firstLine.slice(0, 120)}…` : message,
     span: { start: token.start, end: Math.min(token.end, lineEnd(text, token.start)) },
   };
+}
+
+function newerProblem(text: string, offset: number): Problem | undefined {
+  const needs = newerSyntax(text, offset);
+  if (!needs) return undefined;
+  const message = `${needs.feature} is new in PostgreSQL ${needs.since}, and Lockstep cannot check it.`;
+  return { kind: 'unchecked', message, needs, span: { start: 0, end: lineEnd(text, 0) } };
 }
 
 export function parseStatement(written: string): ParsedStatement {
@@ -141,7 +152,11 @@ export function parseStatement(written: string): ParsedStatement {
   } else if (placeholders) {
     parsed = unreadable(text, 'This statement cannot be read until its placeholders are filled in.');
   } else {
-    parsed = { text, changes: [], problem: syntaxProblem(text, result.syntaxError, result.offset) };
+    parsed = {
+      text,
+      changes: [],
+      problem: newerProblem(text, result.offset) ?? syntaxProblem(text, result.syntaxError, result.offset),
+    };
   }
   cache.set(text, parsed);
   return parsed;

@@ -171,9 +171,9 @@ export function detachPartition(exam: Examination, change: Change<'detach-partit
   }
   const mode = change.concurrently ? 'SHARE UPDATE EXCLUSIVE' : 'ACCESS EXCLUSIVE';
   exam.lock(fallback ? [parent, fallback] : parent, mode);
-  exam.lock(
-    familyOf(catalog, catalog.findOrAssume(change.partition)),
-    exam.version < 14 ? 'SHARE UPDATE EXCLUSIVE' : mode,
-  );
+  const partition = catalog.findOrAssume(change.partition);
+  exam.lock(familyOf(catalog, partition), exam.version < 14 ? 'SHARE UPDATE EXCLUSIVE' : mode);
+  // Its second transaction ends by taking the partition for itself.
+  if (change.concurrently) exam.lock(partition, 'ACCESS EXCLUSIVE');
   if (!change.concurrently) exam.lock(referencedBy(catalog, parent.constraints), 'SHARE ROW EXCLUSIVE');
 }

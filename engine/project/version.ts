@@ -1,7 +1,7 @@
 import path from 'node:path';
 import type { Folder } from '../files/folder';
 
-export const VERSIONS: readonly number[] = [9.6, 10, 11, 12, 13, 14, 15, 16, 17, 18];
+export const VERSIONS: readonly number[] = [9.6, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19];
 export const DEFAULT_VERSION = 15;
 
 const IMAGE =

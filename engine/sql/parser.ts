@@ -1,5 +1,5 @@
 import type { Node } from '@pgsql/types';
-import { hasSqlDetails, loadModule, parseSync } from 'libpg-query';
+import { hasSqlDetails, loadModule, parsePlPgSQLSync, parseSync } from 'libpg-query';
 
 export type ParseResult =
   | { readonly node: Node }
@@ -55,5 +55,15 @@ export function parse(text: string): ParseResult {
       return { syntaxError: error.message, offset: characterToOffset(text, error.sqlDetails?.cursorPosition ?? 0) };
     }
     return { aborted: error instanceof Error ? error.message : String(error) };
+  }
+}
+
+/** What the PL/pgSQL parser has against a DO block or a CREATE FUNCTION. It knows no types, so not all of it is true. */
+export function plpgsqlError(statement: string): string | undefined {
+  try {
+    parsePlPgSQLSync(statement);
+    return undefined;
+  } catch (error) {
+    return error instanceof Error ? error.message : undefined;
   }
 }

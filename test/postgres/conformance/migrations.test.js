@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { partitionRows, PARTITIONS, rows, SCHEMA } from '../../support/schema';
-import { MAJORS, openDatabase } from '../support/database';
+import { CONFORMANCE_MAJORS, openDatabase } from '../support/database';
 import { countersOf, modeOf, observe, relationsOf } from '../support/observe';
 import { MIGRATIONS, STANDALONE } from './migrations';
 import { predict, significant } from './predict';
@@ -13,7 +13,7 @@ const RESET = `DROP SCHEMA IF EXISTS app CASCADE; DROP SCHEMA public CASCADE; DR
 const isIncidental = (name, sql, predicted) =>
   !(name in predicted) && Object.keys(predicted).length > 0 && (name === 'teams' || /concurrently m$/i.test(sql));
 
-describe.each(MAJORS)('PostgreSQL %i', (major) => {
+describe.each(CONFORMANCE_MAJORS)('PostgreSQL %i', (major) => {
   let database;
   let loaded;
   beforeAll(async () => {

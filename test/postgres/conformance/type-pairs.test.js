@@ -3,7 +3,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { simulate } from '../../../engine/locks/simulate';
 import { readStatements, wholeFile } from '../../../engine/changes/statements';
 import { Catalog } from '../../../engine/schema/catalog';
-import { MAJORS, openDatabase } from '../support/database';
+import { CONFORMANCE_MAJORS, openDatabase } from '../support/database';
 
 const TYPES =
   `smallint|integer|bigint|real|double precision|numeric|numeric(10)|numeric(10,2)|numeric(12,2)|numeric(12,3)|money|oid|boolean
@@ -29,7 +29,7 @@ function run(sql, catalog, version) {
   return simulate({ statements, transaction: 'file', problems: [] }, catalog, { version });
 }
 
-describe.each(MAJORS)('PostgreSQL %i', (major) => {
+describe.each(CONFORMANCE_MAJORS)('PostgreSQL %i', (major) => {
   let database;
   beforeAll(async () => {
     database = await openDatabase(major, `CREATE EXTENSION citext; ${DEFINITIONS}`);

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { inject, onTestFinished } from 'vitest';
 import { connect, connectionUrl } from '../../../scripts/lib/postgres';
 
-export { MAJORS } from '../../../scripts/lib/postgres';
+export { CONFORMANCE_MAJORS, MAJORS } from '../../../scripts/lib/postgres';
 
 async function administer(port, sql) {
   const client = await connect(port);
