@@ -36,6 +36,8 @@ function buildIndex(exam: Examination, table: Relation, shape: IndexShape, only 
     if (only) return;
     exam.lock(familyOf(exam.catalog, table), 'SHARE');
   }
+  // ONLY is written for a partitioned table, which is all that tells so where history does not create it.
+  if (only && table.isAssumed) return;
   exam.scan(tablesToIndex(exam, table, shape));
 }
 
@@ -118,12 +120,15 @@ export function validateConstraint(exam: Examination, { name }: Change<'validate
 }
 
 /** A new partition takes rows from the default one's range, and joins the parent's foreign keys. */
-export function makeRoomForPartition(exam: Examination, parent: Relation, bound: PartitionBound): void {
+export function makeRoomForPartition(
+  exam: Examination,
+  parent: Relation,
+  bound: PartitionBound,
+  locksReferenced = true,
+): void {
   const { catalog } = exam;
-  exam.lock(
-    [...referencedBy(catalog, parent.constraints), ...foreignKeysTo(catalog, parent).map((key) => key.table)],
-    'SHARE ROW EXCLUSIVE',
-  );
+  const referenced = locksReferenced ? referencedBy(catalog, parent.constraints) : [];
+  exam.lock([...referenced, ...foreignKeysTo(catalog, parent).map((key) => key.table)], 'SHARE ROW EXCLUSIVE');
   const fallback = defaultPartitionOf(catalog, parent);
   if (!fallback) return;
   exam.lock(fallback, 'ACCESS EXCLUSIVE');
@@ -155,7 +160,7 @@ export function attachPartition(exam: Examination, change: Change<'attach-partit
       exam.lock(catalog.relation(references.table), 'ACCESS EXCLUSIVE');
     else exam.scan(family, { kind: 'foreign-key', name });
   }
-  makeRoomForPartition(exam, parent, change.bound);
+  makeRoomForPartition(exam, parent, change.bound, exam.version >= 12);
 }
 
 export function detachPartition(exam: Examination, change: Change<'detach-partition'>, parent: Relation): void {

@@ -56,6 +56,14 @@ function subscriptsJsonb({ node, text }: ParsedStatement, catalog: Catalog): boo
   });
 }
 
+const saysExecuteFunction = ({ node, text }: ParsedStatement): boolean =>
+  as(node, 'CreateTrigStmt') !== undefined && /\bexecute\s+function\b/i.test(text);
+
+function addsDomainArray(change: Change, catalog: Catalog): boolean {
+  const type = change.kind === 'add-column' ? change.column.type : undefined;
+  return type?.isArray === true && catalog.findType(type)?.domain !== undefined;
+}
+
 export function rejectedBy(version: number, parsed: ParsedStatement, catalog: Catalog): Feature | undefined {
   const { node, text, changes } = parsed;
   if (!node) return undefined;
@@ -66,6 +74,8 @@ export function rejectedBy(version: number, parsed: ParsedStatement, catalog: Ca
   const needs: Needs = [
     ...changes.flatMap((change) => needsOf(change, catalog)),
     ['A number with underscores or in another base', 16, version < 16 && newerNumber(node, text)],
+    ['EXECUTE FUNCTION in a trigger', 11, version < 11 && saysExecuteFunction(parsed)],
+    ['An array of a domain', 11, version < 11 && changes.some((change) => addsDomainArray(change, catalog))],
     ['A subscript on jsonb', 14, version < 14 && subscriptsJsonb(parsed, catalog)],
   ];
   const found = needs.find(([, since, isUsed]) => isUsed && since > version);

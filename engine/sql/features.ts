@@ -44,6 +44,7 @@ const NEEDS: { [Tag in NodeTag]?: (fields: NodeOf<Tag>) => Needs } = {
     ['SET STORAGE DEFAULT', 16, subtype === 'AT_SetStorage' && as(def, 'String')?.sval === 'default'],
     [...(SUBCOMMANDS[subtype] ?? ['', 0]), true],
     ['NOT NULL as a table constraint', 18, as(def, 'Constraint')?.contype === 'CONSTR_NOTNULL'],
+    ['A default partition', 11, as(def, 'PartitionCmd')?.bound?.is_default],
     ['DETACH PARTITION CONCURRENTLY', 14, as(def, 'PartitionCmd')?.concurrent],
   ],
   Constraint: (constraint) => [
@@ -137,6 +138,11 @@ const NEEDS: { [Tag in NodeTag]?: (fields: NodeOf<Tag>) => Needs } = {
     ['Statistics without a name', 16, !defnames],
   ],
   CreatePublicationStmt: () => [['CREATE PUBLICATION', 10, true]],
+  CreateAmStmt: ({ amtype }) => [['A table access method', 12, amtype === 't']],
+  VacuumStmt: ({ options, rels = [] }) => [
+    ['VACUUM or ANALYZE of several tables', 11, rels.length > 1],
+    ['An option of VACUUM with a value', 12, each(options, 'DefElem').some(({ arg }) => arg)],
+  ],
   CallStmt: () => [['CALL', 11, true]],
   TransactionStmt: ({ chain }) => [['AND CHAIN', 12, chain]],
   CommonTableExpr: ({ ctematerialized = 'CTEMaterializeDefault', search_clause, cycle_clause }) => [

@@ -15,7 +15,7 @@ const SYNTAX: readonly (readonly [feature: string, pattern: RegExp])[] = [
   ['REFRESH SEQUENCES', /^alter subscription \S+ refresh \^sequences$/],
   ['A subscription with SERVER', /^(?:create|alter) subscription \S+ \^server\b/],
   ['A wrapper with CONNECTION', /^(?:create|alter) foreign data wrapper .*\^connection\b/],
-  ['COPY as JSON', /^copy .*\bto .*\^json\b/],
+  ['COPY as JSON', /^copy .*\bto .*\^(?:format )?json\b/],
 ];
 
 /** The feature that explains a syntax error at the offset. */

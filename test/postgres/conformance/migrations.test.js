@@ -7,6 +7,7 @@ import { MIGRATIONS, STANDALONE } from './migrations';
 import { predict, significant } from './predict';
 
 const BASE = SCHEMA + PARTITIONS;
+const ANALYZE = 'ANALYZE teams; ANALYZE users; ANALYZE events; ANALYZE events_c';
 const RESET = `DROP SCHEMA IF EXISTS app CASCADE; DROP SCHEMA public CASCADE; DROP ACCESS METHOD IF EXISTS other; CREATE SCHEMA public; ${BASE} ${rows()} ${partitionRows()}`;
 
 /** Tables whose reading is the planner's choice: the other side of a foreign key, and a materialized view being compared. */
@@ -21,15 +22,21 @@ describe.each(CONFORMANCE_MAJORS)('PostgreSQL %i', (major) => {
   });
   afterAll(() => database.drop());
 
-  async function load(history) {
-    if (loaded !== history) await database.query(`${RESET} ${history}; ANALYZE teams, users, events, events_c`);
+  /** A case is skipped on a server older than 12 if both that server and Lockstep reject its history. */
+  async function load(history, skip) {
+    try {
+      if (loaded !== history) await database.query(`${RESET} ${history}; ${ANALYZE}`);
+    } catch (error) {
+      if (major < 12 && predict(BASE, history, major, 'sqlx').verdict === 'fails') skip();
+      throw error;
+    }
     loaded = history;
     return relationsOf(database.client);
   }
 
   describe.each(Object.entries(MIGRATIONS))('%s', (_, cases) => {
-    test.each(cases.toSorted((a, b) => a[0].localeCompare(b[0])))('%s ▸ %s', async (history, migration) => {
-      const relations = await load(history);
+    test.for(cases.toSorted((a, b) => a[0].localeCompare(b[0])))('%s ▸ %s', async ([history, migration], { skip }) => {
+      const relations = await load(history, skip);
       const predicted = predict(BASE + history, migration, major, 'sqlx');
       const observed = [];
       let failure;
@@ -56,8 +63,8 @@ describe.each(CONFORMANCE_MAJORS)('PostgreSQL %i', (major) => {
   });
 
   // These release their locks before they return, so the lock is read while they wait for it.
-  test.each(STANDALONE)('alone: %s ▸ %s', async (history, migration) => {
-    const relations = await load(history);
+  test.for(STANDALONE)('alone: %s ▸ %s', async ([history, migration], { skip }) => {
+    const relations = await load(history, skip);
     loaded = undefined;
     const predicted = predict(BASE + history, migration, major, 'psql');
     const before = await countersOf(database.client, relations);
