@@ -6,7 +6,7 @@ import { as, columnOf, conjuncts, descendants, each, nameOf, strings, withoutCas
 import builtins from '../sql/builtins.json';
 import { ALWAYS, MAYBE, UNLIKELY, type Chance } from '../sql/chance';
 import { isReserved, type QualifiedName } from '../sql/identifiers';
-import { evaluate, isKnownText, nameIn, type Surroundings } from '../sql/values';
+import { evaluate, hasOnly, isKnownText, nameIn, type Surroundings } from '../sql/values';
 
 /** Whether history tells all about a table or a type. Without one: whether it tells which objects there are. */
 function isSure(catalog: Catalog, subject?: Relation | UserType): boolean {
@@ -199,9 +199,10 @@ const LINKS: Partial<Record<string, string>> = {
 
 /** The catalogs that a query reads, and its conditions. Undefined unless a row comes only where all of them hold. */
 function readQuery(query: SelectStmt): { sources: string[]; conditions: Node[] } | undefined {
-  const { targetList, fromClause = [], whereClause, limitCount, limitOption: _, op: __, ...others } = query;
+  const { targetList, fromClause = [], whereClause, limitCount } = query;
+  const isPlain = hasOnly(query, 'targetList', 'fromClause', 'whereClause', 'limitCount');
   const isLimited = limitCount && !as(limitCount, 'A_Const')?.ival?.ival;
-  if (Object.keys(others).length || isLimited || descendants(targetList, 'FuncCall').length) return undefined;
+  if (!isPlain || isLimited || descendants(targetList, 'FuncCall').length) return undefined;
   const [sources, conditions, pending] = [[] as string[], conjuncts(whereClause), [...fromClause]];
   for (const item of pending) {
     const [join, table] = [as(item, 'JoinExpr'), as(item, 'RangeVar')];

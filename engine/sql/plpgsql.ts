@@ -109,7 +109,7 @@ class BlockReader {
     switch (this.word) {
       case '<':
         this.at += 5;
-        return this.word === '<' ? [] : this.step(tokens.identifier(at + 2));
+        return tokens.word(this.at) === '<' ? [] : this.step(tokens.identifier(at + 2));
       case '#':
         this.at += 3;
         return [];

@@ -135,7 +135,7 @@ const FUNCTIONS = new Map<string, (values: readonly Value[], surroundings: Surro
       isKnownText(text) && isKnownText(from) && isKnownText(to) && from && text.length * to.length < MAX_TEXT
         ? text.split(from).join(to)
         : undefined,
-    lpad: ([text, length, fill = undefined]: readonly Value[]) =>
+    lpad: ([text, length, fill]: readonly Value[]) =>
       isKnownText(text) && isKnownText(fill) && typeof length === 'number' && length >= 0 && length < 64
         ? text.padStart(length, fill).slice(0, length)
         : undefined,
@@ -258,7 +258,7 @@ export function evaluate(node: Node | undefined, surroundings: Surroundings, dep
   return typeof value === 'string' && value.length > MAX_TEXT && depth > 0 ? undefined : value;
 }
 
-const hasOnly = (query: SelectStmt, ...clauses: string[]) =>
+export const hasOnly = (query: SelectStmt, ...clauses: string[]) =>
   Object.keys(query).every((key) => key === 'op' || key === 'limitOption' || clauses.includes(key));
 
 /** The values of a SELECT that has no other clause. */
