@@ -16,7 +16,7 @@ import { runInit } from './init';
 
 function versionArgument(text: string): number {
   const parsed = parseVersion(text);
-  if (parsed === undefined) throw new InvalidArgumentError('Lockstep knows 9.6 and 10 to 18.');
+  if (parsed === undefined) throw new InvalidArgumentError('Lockstep knows 9.6 and 10 to 19.');
   return parsed;
 }
 

@@ -8,6 +8,8 @@ export const missingLockTimeout = defineRule({
   check(operation, { history, operations }) {
     const { change, acquires, hasLockTimeout, stall, effect, site } = operation;
     const [lock] = acquires;
+    // By then queries on the parent pass the partition by, and a timeout would leave it half detached.
+    if (change.kind === 'detach-partition' && change.concurrently) return;
     if (
       !lock ||
       hasLockTimeout ||

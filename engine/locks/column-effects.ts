@@ -14,13 +14,14 @@ import type { Examination } from './examination';
 
 const UTC = /^(?:utc|etc\/utc|gmt|etc\/gmt|uct|zulu|universal|\+?0+(?::00)?|utc[+-]?0)$/i;
 
-/** A column without a default of its own takes its domain's. The last release of 12 leaves existing rows NULL instead. */
+/** A column without a default of its own takes its domain's. The last releases of 11 and 12 leave existing rows NULL instead. */
 function effectiveDefault(
   { catalog, version }: Pick<Examination, 'catalog' | 'version'>,
   { type, default: own }: ColumnSpec,
 ): ColumnSpec['default'] {
   const domains = types.domainsOf(catalog, type && catalog.resolve(type));
-  const isInherited = version !== 12 || domains.some((domain) => domain.notNull || domain.checks.length);
+  const isInherited =
+    (version !== 11 && version !== 12) || domains.some((domain) => domain.notNull || domain.checks.length);
   return storedDefault(own ?? (isInherited ? domains.find((domain) => domain.default)?.default : undefined));
 }
 
@@ -38,7 +39,8 @@ function rewriteCause({ catalog, version }: Examination, column: ColumnSpec): Ca
   if (column.isSerial || column.identity) return { kind: 'sequence' };
   if (column.generated) return column.generated.isStored ? { kind: 'generated' } : undefined;
   const value = effectiveDefault({ catalog, version }, column);
-  const call = volatileCallIn(catalog, value?.node);
+  // 11 judges a SQL function by its mark, without inlining it.
+  const call = volatileCallIn(catalog, value?.node, version === 11 ? Infinity : 0);
   if (call) return { kind: 'volatile-default', routine: call.name, isAssumed: call.isAssumed };
   if (types.isConstrainedDomain(catalog, column.type && catalog.resolve(column.type))) return { kind: 'domain' };
   return value && version < 11 ? { kind: 'old-server' } : undefined;

@@ -28,11 +28,16 @@ export interface Site {
   locate(span: Span): Span;
   /** In a DO block, or in a function that the statement calls. */
   readonly isNested: boolean;
+  /** Written under a condition, even one that history decides. */
   readonly isGuarded: boolean;
+  /** On a database that is as history left it, it runs, and what it does stays. */
+  readonly isCertain: boolean;
   readonly repeatsUncommitted: boolean;
   readonly inSubtransaction: boolean;
   /** The conditions that the handlers around it name, such as `duplicate_object`. */
   readonly catches: readonly string[];
+  /** The PL/pgSQL variables, parameters and labels in scope. */
+  readonly variables: ReadonlySet<string>;
 }
 
 /** One change as it runs: what it meets and what it does. Rules read these and nothing else. */

@@ -109,6 +109,24 @@ export class Session {
     return true;
   }
 
+  /** Returns what undoes all that runs from now on, as the end of a subtransaction does. */
+  mark(): () => void {
+    const { transaction, settings, sessionSettings } = this;
+    const [catalog, held, enumValues] = [this.catalog.snapshot(), new Map(this.held), [...this.enumValues]];
+    const maps = ([this.created, this.rows, this.uniformColumns] as Map<unknown, unknown>[]).map((map) => ({
+      map,
+      entries: [...map],
+    }));
+    return () => {
+      this.catalog.restore(catalog);
+      if (transaction === this.transaction) Object.assign(this, { held, enumValues, settings, sessionSettings });
+      for (const { map, entries } of maps) {
+        map.clear();
+        for (const [key, value] of entries) map.set(key, value);
+      }
+    };
+  }
+
   begin(block: 'implicit' | 'explicit'): void {
     if (!this.inTransaction) this.savepoints = [{ catalog: this.catalog.snapshot(), held: new Map() }];
     this.block = block;

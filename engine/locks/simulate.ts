@@ -8,7 +8,6 @@ import { DEFAULT_SEARCH_PATH, type Catalog } from '../schema/catalog';
 import { declare } from '../schema/declare';
 import { labelOf, named, type Relation } from '../schema/model';
 import { existingRelation } from '../schema/relations';
-import { missingFeature } from '../sql/features';
 import { lineEnd, type Span } from '../span';
 import { Blocks } from './blocks';
 import { newColumnValues } from './column-effects';
@@ -20,6 +19,7 @@ import { strength } from '../sql/lock-modes';
 import type { Operation, Script, Simulation, Site } from './operation';
 import { runQuery } from './query-effects';
 import { Session, type HeldLock, type OpenTransaction, type Rows } from './session';
+import { rejectedBy } from './version-limits';
 
 export interface Target {
   readonly version: number;
@@ -55,7 +55,7 @@ class Simulator {
     target: Target,
   ) {
     this.session = new Session(catalog, target.version, target.isSmall ?? (() => false));
-    this.blocks = new Blocks(catalog, (site, depth) => this.runSite(site, depth));
+    this.blocks = new Blocks(catalog, (site, depth) => this.runSite(site, depth), this.session);
     this.problems = [...script.problems];
     catalog.migration++;
     catalog.searchPath = DEFAULT_SEARCH_PATH;
@@ -127,9 +127,7 @@ class Simulator {
       });
       if (!parsed.node) this.doubt();
     }
-    const missing =
-      parsed.node &&
-      missingFeature(parsed.node, this.session.version, (name) => this.catalog.findRoutines({ name }).length > 0);
+    const missing = rejectedBy(this.session.version, parsed, this.catalog);
     if (missing) this.unsupported.push({ ...missing, span: site.locate({ start: 0, end: lineEnd(parsed.text, 0) }) });
 
     const first = this.operations.length;
@@ -140,15 +138,15 @@ class Simulator {
         skipped.add(change.clause);
         this.skip(site, change);
       } else this.runChange(site, change, missing && { kind: 'version', ...missing });
-      if (change.kind === 'query') this.blocks.runCalls(site, change, depth);
+      const raised = change.kind === 'query' ? this.blocks.runCalls(site, change, depth) : undefined;
+      if (raised !== undefined) return raised;
     }
     for (const declaration of parsed.node ? declarationsOf(parsed.node) : []) declare(this.catalog, declaration);
     // ALTER TABLE takes its strongest lock first, so each clause runs under the locks of all.
     for (const operation of this.operations.slice(first)) {
       if (operation.site === site) operation.heldStall = this.heldStallOf(operation);
     }
-    this.blocks.runBody(site, depth);
-    return undefined;
+    return this.blocks.runBody(site, depth);
   }
 
   /** The relation that a change names. */
@@ -261,7 +259,8 @@ class Simulator {
       if (created.kind !== 'view') session.setRows(created, newRows);
     } else if (change.kind === 'create-type' || change.kind === 'add-enum-value') {
       const type = catalog.findType(change.name)?.id ?? 0;
-      const isSafeAtOnce = session.version >= 17 && session.created.get(type) === session.transaction;
+      const isSafeAtOnce =
+        (session.version >= 17 || session.version < 12) && session.created.get(type) === session.transaction;
       if (change.kind === 'create-type') session.created.set(type, session.transaction);
       else if (!isSafeAtOnce) session.enumValues.push({ type, value: change.value, isFromEarlierFile: false });
     } else if (change.kind === 'add-column' && table?.kind === 'table' && session.rowsIn(table) !== 'none') {
@@ -331,6 +330,8 @@ const topLevel = (statement: Statement, isInBlock: boolean): Site => ({
   repeatsUncommitted: isInBlock && statement.repeats === true,
   inSubtransaction: false,
   catches: [],
+  isCertain: !statement.isGuarded,
+  variables: new Set(),
 });
 
 /** `before` is left as it is. `carried` is what the previous migration left open. */

@@ -52,7 +52,7 @@ export class Catalog {
     this.certainFrom = this.nextId;
   }
 
-  isCertain(relation: Relation): boolean {
+  isCertain(relation: Pick<Relation, 'id'>): boolean {
     return relation.id >= this.certainFrom;
   }
 

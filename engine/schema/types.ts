@@ -156,7 +156,10 @@ export function castBetween(catalog: Catalog, from: ColumnType, to: ColumnType, 
   if (!isKnownType(source) || !isKnownType(target)) return 'unknown';
   const pair = source.isArray || target.isArray ? '' : `${source.name}>${target.name}`;
   if (AUTOMATIC_CASTS.has(pair)) return 'automatic';
-  const isMissing = version <= builtins.olderServer.version && builtins.olderServer.missingCasts.includes(pair);
+  if (version >= 19 && (pair === 'bytea>uuid' || pair === 'uuid>bytea')) return 'explicit';
+  if (version < 11 && source.name === 'jsonb') return 'none';
+  // The casts that the older server lacks all came with 18.
+  const isMissing = version < 18 && builtins.olderServer.missingCasts.includes(pair);
   return (EXPLICIT_CASTS.has(pair) && !isMissing) || isStringType(source) ? 'explicit' : 'none';
 }
 
