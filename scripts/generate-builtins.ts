@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import type pg from 'pg';
 import { readBuiltins } from './lib/builtins';
 import { readInventory } from './lib/inventory';
-import { MAJORS, withPostgres, type Major } from './lib/postgres';
+import { CONFORMANCE_MAJORS, withPostgres, type Major } from './lib/postgres';
 
 const write = (name: string, data: object) =>
   fs.writeFileSync(`engine/sql/${name}.json`, `${JSON.stringify(data, null, 1)}\n`);
@@ -13,4 +13,4 @@ function inventoryOf([major, ...others]: readonly Major[], clients: readonly pg.
 }
 
 write('builtins', await withPostgres(18, (newest) => withPostgres(15, (older) => readBuiltins(newest, older, 15))));
-write('inventory', await inventoryOf(MAJORS));
+write('inventory', await inventoryOf(CONFORMANCE_MAJORS));

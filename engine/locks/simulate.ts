@@ -6,7 +6,6 @@ import { applyChange, isNoOp } from '../schema/apply';
 import { DEFAULT_SEARCH_PATH, type Catalog } from '../schema/catalog';
 import { labelOf, named, type Relation } from '../schema/model';
 import { existingRelation } from '../schema/relations';
-import { missingFeature } from '../sql/features';
 import { lineEnd, type Span } from '../span';
 import type { Circumstances } from '../validity/rejection';
 import { Review } from '../validity/review';
@@ -20,6 +19,7 @@ import { strength } from '../sql/lock-modes';
 import type { Operation, Script, Simulation, Site } from './operation';
 import { runQuery } from './query-effects';
 import { Session, type HeldLock, type OpenTransaction, type Rows } from './session';
+import { rejectedBy } from './version-limits';
 
 export interface Target {
   readonly version: number;
@@ -60,7 +60,7 @@ class Simulator {
   ) {
     this.session = new Session(catalog, target.version, target.isSmall ?? (() => false));
     this.review = new Review(catalog, circumstancesOf(this.session, target), script.statements);
-    this.blocks = new Blocks(catalog, (site, depth) => this.runSite(site, depth));
+    this.blocks = new Blocks(catalog, (site, depth) => this.runSite(site, depth), this.session);
     this.problems = [...script.problems];
     catalog.migration++;
     catalog.searchPath = DEFAULT_SEARCH_PATH;
@@ -93,6 +93,7 @@ class Simulator {
     };
     catalog.searchPath = DEFAULT_SEARCH_PATH;
     this.review.finish(session.created.keys());
+    if (script.problems.length) catalog.doubtNames();
     return {
       script,
       operations,
@@ -115,7 +116,8 @@ class Simulator {
 
   private runSite(site: Site, depth: number): string | undefined {
     const { parsed } = site;
-    const place = { ...site, isCertain: !site.isGuarded && depth === 0 };
+    // What the reader could not follow may come anywhere between the statements.
+    const place = this.script.problems.length ? { ...site, isCertain: false } : site;
     const caught = this.review.caught(place);
     if (caught) return caught;
     if (parsed.problem) {
@@ -129,11 +131,9 @@ class Simulator {
         ...(parsed.problem.kind === 'syntax' && excuse),
         span: site.locate(parsed.problem.span),
       });
-      if (!parsed.node || parsed.problem.kind === 'unchecked') this.doubt();
+      if (!parsed.node || parsed.problem.kind === 'unchecked') this.doubt(parsed.template);
     }
-    const missing =
-      parsed.node &&
-      missingFeature(parsed.node, this.session.version, (name) => this.catalog.findRoutines({ name }).length > 0);
+    const missing = rejectedBy(this.session.version, parsed, this.catalog);
     if (missing) this.unsupported.push({ ...missing, span: site.locate({ start: 0, end: lineEnd(parsed.text, 0) }) });
 
     const first = this.operations.length;
@@ -151,15 +151,17 @@ class Simulator {
       return { change, before, isSkipped };
     });
     this.review.statement(place, start, steps, transaction);
-    for (const change of parsed.changes) if (change.kind === 'query') this.blocks.runCalls(site, change, depth);
+    for (const change of parsed.changes) {
+      const raised = change.kind === 'query' ? this.blocks.runCalls(site, change, depth) : undefined;
+      if (raised !== undefined) return raised;
+    }
     // ALTER TABLE takes its strongest lock first, so each clause runs under the locks of all.
     for (const operation of this.operations.slice(first)) {
       if (operation.site !== site) continue;
       operation.heldStall = this.heldStallOf(operation);
       if (operation.stall ?? operation.heldStall) operation.held = [...this.session.held.values()];
     }
-    this.blocks.runBody(site, depth);
-    return undefined;
+    return this.blocks.runBody(site, depth);
   }
 
   /** The relation that a change names. */
@@ -290,7 +292,8 @@ class Simulator {
       if (created.kind !== 'view') session.setRows(created, newRows);
     } else if (change.kind === 'create-type' || change.kind === 'add-enum-value') {
       const type = catalog.findType(change.name)?.id ?? 0;
-      const isSafeAtOnce = session.version >= 17 && session.created.get(type) === session.transaction;
+      const isSafeAtOnce =
+        (session.version >= 17 || session.version < 12) && session.created.get(type) === session.transaction;
       if (change.kind === 'create-type') session.created.set(type, session.transaction);
       else if (!isSafeAtOnce) session.enumValues.push({ type, value: change.value, isFromEarlierFile: false });
     } else if (change.kind === 'add-column' && table?.kind === 'table' && session.rowsIn(table) !== 'none') {
@@ -369,6 +372,8 @@ const topLevel = (statement: Statement, isInBlock: boolean): Site => ({
   repeatsUncommitted: isInBlock && statement.repeats === true,
   inSubtransaction: false,
   catches: [],
+  isCertain: !statement.isGuarded,
+  variables: new Set(),
 });
 
 /** `before` is left as it is. `carried` is what the previous migration left open. */

@@ -160,7 +160,7 @@ export class History extends MigrationList {
 }
 
 function doubtingNames(catalog: Catalog): Catalog {
-  for (const doubt of ['made', 'gone'] as const) catalog.doubt(doubt, {});
+  catalog.doubtNames();
   return catalog;
 }
 

@@ -69,6 +69,11 @@ export class Catalog {
   /** Unreadable SQL ran, and may have made, changed or dropped anything. */
   doubtEverything(): void {
     this.doubtDetails();
+    this.doubtNames();
+  }
+
+  /** Nothing is known to be there, or to be missing, until history shows it again. */
+  doubtNames(): void {
     this.doubt('made', {});
     this.doubt('gone', {});
   }
@@ -83,7 +88,7 @@ export class Catalog {
     this.certainty = this.certainty.doubting(doubt, subject, this.nextId);
   }
 
-  isCertain(relation: Relation): boolean {
+  isCertain(relation: Pick<Relation, 'id'>): boolean {
     return relation.id >= this.certainFrom;
   }
 

@@ -3,6 +3,7 @@ import type { Catalog } from '../schema/catalog';
 import type { Doubt, ObjectKind, Subject } from '../schema/certainty';
 import type { Relation } from '../schema/model';
 import { quoteLiteral, quoteName } from '../sql/identifiers';
+import { oddCharacterIn } from '../sql/odd-characters';
 import { Tokens } from '../sql/tokens';
 import { lineEnd, shift, slice, type Span } from '../span';
 import type { Neighbours } from './neighbours';
@@ -134,6 +135,7 @@ export class Inquiry {
     const choices = absence.choices?.length ? absence.choices : near.map(spell);
     const span = this.spanOf(name, at);
     const written = span && slice(this.tokens.text, span);
+    const odd = oddCharacterIn(name);
     const advice = [
       fate === 'dropped' && 'It was dropped.',
       fate === 'dropped along' && 'It went when something that it depended on was dropped.',
@@ -143,6 +145,7 @@ export class Inquiry {
         written !== name &&
         near.includes(written) &&
         'Without quotes, a name is read in lower case.',
+      odd !== undefined && `The name has ${odd} in it.`,
       absence.hint,
       choices.length > 0 && !fate && `Did you mean ${choices.map(code).join(' or ')}?`,
     ].filter(Boolean);

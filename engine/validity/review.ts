@@ -8,6 +8,7 @@ import type { Subject } from '../schema/certainty';
 import { declare } from '../schema/declare';
 import { dropRelation } from '../schema/relations';
 import { builtInFunctions } from '../schema/typing/inventory';
+import { catchesCondition } from '../sql/conditions';
 import { ATTACHMENT_CHECKS } from './attachments';
 import { COLUMN_CHECKS } from './columns';
 import { checkDeclaration, checkMentions, DECLARED_CHECKS } from './declared';
@@ -91,11 +92,9 @@ export class Review {
     for (const declaration of declarationsOf(node)) checkDeclaration(inquiry, catalog, declaration);
     if (changes[0]?.kind === 'publish')
       run(DECLARED_CHECKS, inquiry, { change: changes[0], before: catalog, after: catalog, node });
-    const conditions = inquiry.rejections.flatMap(({ condition }) => condition ?? []);
-    return (
-      conditions.find((condition) => place.catches.includes(condition)) ??
-      (place.catches.includes('others') ? conditions[0] : undefined)
-    );
+    return inquiry.rejections
+      .map(({ condition }) => condition)
+      .find((condition) => condition && catchesCondition(place.catches, condition));
   }
 
   /** Judges a statement whose changes the catalog has just taken, and applies its declarations. */

@@ -1,10 +1,10 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { MIGRATION, sqlProject } from '../../support/project';
 import { rows, SCHEMA } from '../../support/schema';
-import { MAJORS, openDatabase } from '../support/database';
+import { CONFORMANCE_MAJORS, openDatabase } from '../support/database';
 import { MISTAKES } from './mistakes';
 
-describe.each(MAJORS)('PostgreSQL %i', (major) => {
+describe.each(CONFORMANCE_MAJORS)('PostgreSQL %i', (major) => {
   let database;
   beforeAll(async () => {
     database = await openDatabase(major, SCHEMA + rows(60));
