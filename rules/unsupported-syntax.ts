@@ -1,5 +1,6 @@
 import type { Operation } from '../engine/locks/operation';
 import type { Span } from '../engine/span';
+import { mayHaveExtension } from '../engine/schema/typing/calls';
 import { as } from '../engine/sql/ast';
 import { newFunctionsIn, type Feature } from '../engine/sql/features';
 import type { RuleContext } from './support/context';
@@ -55,16 +56,15 @@ function isDefinedInHistory(context: RuleContext, feature: string): boolean {
 /** An earlier migration that uses the function has run, and so shows that the extension is there. */
 function missingExtensions(context: RuleContext): (Feature & { span: Span })[] {
   const { operations, history } = context;
-  return operations.flatMap(({ site, span }, index) => {
+  return operations.flatMap(({ site, span, catalog }, index) => {
     const { node } = site.parsed;
     if (!node || !site.isCertain || operations[index - 1]?.site === site) return [];
     const called = newFunctionsIn(node).find(({ since, extension }) => extension && since > history.version);
     if (!called?.extension) return [];
     const { name, extension, feature, since } = called;
+    if (mayHaveExtension(catalog, extension) || history.target.isExternal?.(extension)) return [];
     const texts = textsSoFar(context).map((text) => text.toLowerCase());
-    const isThere = texts.some(
-      (text, at) => text.includes(extension) || (at < texts.length - 1 && text.includes(name)),
-    );
+    const isThere = texts.slice(0, -1).some((text) => text.includes(name));
     if (isThere || texts.length === 1 || isDefinedInHistory(context, feature)) return [];
     return [{ span, since, feature: `Without the extension ${extension}, ${feature}` }];
   });

@@ -88,6 +88,8 @@ export interface Simulation {
   readonly problems: readonly Problem[];
   /** What PostgreSQL would refuse, as far as the schema and the statement tell. */
   readonly rejections: readonly Rejection[];
+  /** The same for statements that may not run, or whose errors are caught. */
+  readonly rejectionsIfReached: readonly Rejection[];
   /** Statements that the target version would reject. */
   readonly unsupported: readonly { readonly span: Span; readonly feature: string; readonly since: number }[];
   /** A BEGIN that nothing commits. */

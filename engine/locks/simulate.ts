@@ -7,7 +7,7 @@ import { DEFAULT_SEARCH_PATH, type Catalog } from '../schema/catalog';
 import { labelOf, named, type Relation } from '../schema/model';
 import { existingRelation } from '../schema/relations';
 import { lineEnd, type Span } from '../span';
-import type { Circumstances } from '../validity/rejection';
+import type { Circumstances, Place } from '../validity/rejection';
 import { Review } from '../validity/review';
 import { Blocks } from './blocks';
 import { newColumnValues } from './column-effects';
@@ -102,6 +102,7 @@ class Simulator {
       created: session.created,
       problems,
       rejections: this.review.rejections,
+      rejectionsIfReached: this.review.ifReached,
       unsupported,
       uncommitted,
       catalog,
@@ -116,8 +117,7 @@ class Simulator {
 
   private runSite(site: Site, depth: number): string | undefined {
     const { parsed } = site;
-    // What the reader could not follow may come anywhere between the statements.
-    const place = this.script.problems.length ? { ...site, isCertain: false } : site;
+    const place = placeOf(site, this.script);
     const caught = this.review.caught(place);
     if (caught) return caught;
     if (parsed.problem) {
@@ -362,6 +362,16 @@ const circumstancesOf = (session: Session, { version, isExternal = () => false }
   isUncommitted: ({ id }, label) => session.enumValues.some(({ type, value }) => type === id && value === label),
   setting: (name) => session.setting(name),
 });
+
+function placeOf(site: Site, { problems }: Script): Place {
+  const { statement, parsed, isNested } = site;
+  const { call, parameters } = statement.passage;
+  const written =
+    call && !isNested && parsed.changes[0]?.kind === 'query' ? statement.passage.locate(statement) : undefined;
+  const hasBoundValues = written && (parameters !== undefined || written.end - written.start !== parsed.text.length);
+  // What the reader could not follow may come anywhere between the statements.
+  return { ...site, hasBoundValues, isCertain: site.isCertain && !problems.length };
+}
 
 const topLevel = (statement: Statement, isInBlock: boolean): Site => ({
   statement,

@@ -49,7 +49,7 @@ export function listenerFor(inquiry: Inquiry, catalog: Catalog): Listener {
     missingRoutine: (name, at) => missingRoutine(inquiry, catalog, name, at),
     needsExtension: (extension, what, at) => requireExtension(inquiry, catalog, extension, what, at),
     label: (type, value, at) => requireLabel(inquiry, catalog, type, value, at),
-    mismatch: (reason, at) => inquiry.reject('mismatch', reason, at),
+    mismatch: inquiry.place.hasBoundValues ? undefined : (reason, at) => inquiry.reject('mismatch', reason, at),
     malformed: (reason, at) => inquiry.reject('malformed', reason, at),
     isVariable: (name) => inquiry.place.variables?.has(name) === true,
   };

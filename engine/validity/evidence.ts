@@ -6,6 +6,7 @@ import type { ObjectKind, Subject } from '../schema/certainty';
 import { named, type Relation } from '../schema/model';
 import { builtInFunctions } from '../schema/typing/inventory';
 import type { QualifiedName } from '../sql/identifiers';
+import { seenRelation } from './lookups';
 import { isPlatformSchema } from './outside';
 import { cascadeOf, touchesOf, type Touch } from './touches';
 
@@ -25,6 +26,34 @@ const ALSO_MISSING: Partial<Record<ObjectKind, readonly ObjectKind[]>> = {
 const ownerOf = (catalog: Catalog, { kind, within }: Touch) =>
   within && (kind === 'label' ? catalog.findType(within) : catalog.find(within))?.id;
 
+function schemaOf(change: Change): string | undefined {
+  if ('table' in change) return change.table?.schema;
+  return 'name' in change && typeof change.name === 'object' ? change.name.schema : undefined;
+}
+
+/** Renaming what history lacks leaves something that it lacks under the new name. */
+function isThere(catalog: Catalog, { kind, within }: Touch, { schema, name }: QualifiedName): boolean {
+  const table = within && catalog.find(within);
+  switch (kind) {
+    case 'column':
+      return table?.columns.some((column) => column.name === name && !column.isUnseen) === true;
+    case 'constraint':
+    case 'attachment':
+      return (
+        named<{ name: string }>((kind === 'constraint' ? table?.constraints : table?.attachments) ?? [], name) !==
+        undefined
+      );
+    case 'label':
+      return within !== undefined && catalog.findType(within)?.values?.includes(name) === true;
+    case 'type':
+      return catalog.findType({ schema, name }) !== undefined;
+    case 'index':
+      return catalog.findIndex({ schema, name }) !== undefined;
+    default:
+      return seenRelation(catalog, { schema, name }) !== undefined;
+  }
+}
+
 /** `before` is the schema that the change met. */
 export function noteCertain(catalog: Catalog, before: Catalog, change: Change): void {
   if (change.kind === 'drop-column' || change.kind === 'drop-relation')
@@ -41,7 +70,9 @@ export function noteCertain(catalog: Catalog, before: Catalog, change: Change): 
       (kind === 'routine' && catalog.findRoutines({ name }).length)
     )
       continue;
-    catalog.certainty = catalog.certainty.seeing(subject, fate);
+    if (fate ?? isThere(catalog, touch, { schema: schemaOf(change), name }))
+      catalog.certainty = catalog.certainty.seeing(subject, fate);
+    else catalog.doubt('made', subject);
   }
   if (!catalog.certainty.isWhole) noteDefinition(catalog, change);
   noteSideEffects(catalog, change);

@@ -59,6 +59,8 @@ export interface Place {
   readonly parsed: ParsedStatement;
   /** It runs whenever the migration does. */
   readonly isCertain: boolean;
+  /** Code supplies its values. The driver sends them without the types that they have in this text. */
+  readonly hasBoundValues?: boolean;
   readonly catches: readonly string[];
   readonly variables?: ReadonlySet<string>;
   locate(span: Span): Span;

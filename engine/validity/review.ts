@@ -9,6 +9,7 @@ import { declare } from '../schema/declare';
 import { dropRelation } from '../schema/relations';
 import { builtInFunctions } from '../schema/typing/inventory';
 import { catchesCondition } from '../sql/conditions';
+import { UNKNOWN } from '../sql/values';
 import { ATTACHMENT_CHECKS } from './attachments';
 import { COLUMN_CHECKS } from './columns';
 import { checkDeclaration, checkMentions, DECLARED_CHECKS } from './declared';
@@ -46,9 +47,6 @@ const DEFINITION_CHECKS = [
   DECLARED_CHECKS,
 ];
 
-/** What stands for the unknown pieces in the template of SQL that is built at run time. */
-const UNKNOWN_PIECE = 'lockstep_unknown';
-
 const PLACEHOLDER = /\$\{|\{\{[ .a-z-]/i;
 
 function run(checks: Checks, inquiry: Inquiry, step: Step): void {
@@ -71,6 +69,8 @@ function checkNames(inquiry: Inquiry, step: Step): ReturnType<typeof subjectOf> 
 export class Review {
   /** With spans in the file. */
   readonly rejections: Rejection[] = [];
+  /** Those of statements that may not run, or whose errors are caught. */
+  readonly ifReached: Rejection[] = [];
   private readonly gaps: Subject[] = [];
   private readonly rows = new RowChecks();
   private triggers = new PendingTriggers();
@@ -130,13 +130,14 @@ export class Review {
       declare(catalog, declaration);
       if (!isSure) noteUncertainDeclaration(catalog, declaration, isBlank);
     }
-    if (!isSure) {
-      for (const gap of inquiry.gaps) catalog.doubt('made', gap);
-      return;
-    }
-    this.gaps.push(...inquiry.gaps);
-    for (const { span, covers, ...rejection } of inquiry.rejections)
-      this.rejections.push({ ...rejection, span: place.locate(span), covers: place.locate(covers) });
+    if (isSure) this.gaps.push(...inquiry.gaps);
+    else for (const gap of inquiry.gaps) catalog.doubt('made', gap);
+    for (const { span, covers, ...rejection } of isBlank ? [] : inquiry.rejections)
+      (isSure ? this.rejections : this.ifReached).push({
+        ...rejection,
+        span: place.locate(span),
+        covers: place.locate(covers),
+      });
   }
 
   /** SQL that cannot be read may have done anything, unless its template shows what kind of statement it is. */
@@ -154,7 +155,7 @@ export class Review {
       catalog.doubtEverything();
       return;
     }
-    const isBlank = (name: string) => name.includes(UNKNOWN_PIECE);
+    const isBlank = (name: string) => name.includes(UNKNOWN);
     catalog.doubtDetails();
     for (const { node, changes } of statements) {
       for (const change of changes) noteUncertain(catalog, change, false, isBlank);

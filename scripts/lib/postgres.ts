@@ -18,6 +18,8 @@ const FETCHED = {
   14: '14.23.0-beta.17',
   16: '16.14.0-beta.17',
   17: '17.12.0-beta.19',
+  // Built for Linux alone so far, and `npm ci` refuses a lock file that lacks the other platforms.
+  19: '19.0.0-beta.20',
 } as const;
 
 export const ALL_MAJORS = [10, 11, 12, 13, 14, 15, 16, 17, 18, 19] as const;
@@ -26,7 +28,7 @@ export type Major = (typeof ALL_MAJORS)[number];
 const chosen = process.env.CONFORMANCE_MAJORS?.split(',').map(Number);
 export const CONFORMANCE_MAJORS: readonly Major[] = chosen
   ? ALL_MAJORS.filter((major) => chosen.includes(major))
-  : [...MAJORS, 19];
+  : [...MAJORS, ...(process.platform === 'linux' ? ([19] as const) : [])];
 
 export interface PostgresServer {
   readonly port: number;

@@ -10,7 +10,7 @@ test('builtins.json is what `npm run generate:builtins` reads from the server', 
   expect(builtins).toEqual(await readBuiltins(newest.client, older.client, 15));
 });
 
-test('so is inventory.json', async () => {
+test.runIf(CONFORMANCE_MAJORS.includes(19))('so is inventory.json', async () => {
   const databases = await Promise.all(CONFORMANCE_MAJORS.map((major) => createDatabase(major)));
   expect(inventory).toEqual(await readInventory(databases.map(({ client }) => client)));
 });
