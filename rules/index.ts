@@ -35,6 +35,7 @@ import { invalidPartition } from './invalid-partition';
 import { invalidReplacement } from './invalid-replacement';
 import { invalidStatement } from './invalid-statement';
 import { invalidWrite } from './invalid-write';
+import { likelyTypo } from './likely-typo';
 import { lockTable } from './lock-table';
 import { longIdentifier } from './long-identifier';
 import { lostSearchPath } from './lost-search-path';
@@ -122,6 +123,7 @@ export const RULES: readonly Rule[] = [
   invalidReplacement,
   invalidStatement,
   invalidWrite,
+  likelyTypo,
   lockTable,
   longIdentifier,
   lostSearchPath,

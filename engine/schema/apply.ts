@@ -233,7 +233,8 @@ const APPLIERS: Appliers = {
     const type = catalog.findType(change.name);
     if (!type) return;
     for (const routine of routinesOfType(catalog, type)) catalog.removeRoutine(routine);
-    catalog.removeType(type);
+    for (const gone of [type, ...catalog.types().filter(({ domain }) => domain?.base.id === type.id)])
+      catalog.removeType(gone);
   },
   'rename-type'(catalog, change) {
     const type = catalog.findType(change.name);

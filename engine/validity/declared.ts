@@ -3,15 +3,15 @@ import type { Node } from '@pgsql/types';
 import type { Declaration } from '../changes/declarations';
 import type { Catalog } from '../schema/catalog';
 import { labelOf, named } from '../schema/model';
-import { builtInNames, requirementsOf } from '../schema/typing/inventory';
-import { as, relationName, strings } from '../sql/ast';
+import { builtInFunctions, builtInNames, requirementsOf } from '../schema/typing/inventory';
+import { as, nameOf, relationName, strings } from '../sql/ast';
 import { quoteName } from '../sql/identifiers';
 import { checkExtensionUnused } from './dependents';
 import { code, type Inquiry } from './inquiry';
-import { requireColumn, requireRelation, requireSchema } from './lookups';
+import { missingRoutine, requireColumn, requireRelation, requireSchema } from './lookups';
 import { isPlatformPublication } from './outside';
 import type { Checks } from './rejection';
-import { nearest } from './spelling';
+import { isSlipOf, nearest } from './spelling';
 
 /** Extensions whose usual name is not the one that they are installed by. */
 const EXTENSION_NAMES = new Map([['pgvector', 'vector']]);
@@ -51,8 +51,11 @@ function createExtension(
       .sort()
       .join('');
   const meant =
-    EXTENSION_NAMES.get(name) ?? builtInNames('extensions').find((known) => letters(known) === letters(name));
-  if (meant !== undefined && meant !== name)
+    EXTENSION_NAMES.get(name) ??
+    builtInNames('extensions').find(
+      (known) => letters(known) === letters(name) || (known.length > 6 && isSlipOf(name, known)),
+    );
+  if (meant !== undefined && !requirementsOf(name))
     inquiry.missing(catalog, {
       subjects: [],
       name,
@@ -109,6 +112,15 @@ export function checkMentions(inquiry: Inquiry, catalog: Catalog, node: Node): v
     for (const name of strings(drop.objects)) requirePublication(inquiry, catalog, name);
   if (grant?.objtype === 'OBJECT_SCHEMA')
     for (const name of strings(grant.objects)) requireSchema(inquiry, catalog, name);
+  const objects = [as(node, 'CommentStmt')?.object, as(node, 'AlterOwnerStmt')?.object, ...(grant?.objects ?? [])];
+  const isOnRoutine = /FUNCTION|PROCEDURE/.test(
+    (as(node, 'CommentStmt') ?? grant)?.objtype ?? as(node, 'AlterOwnerStmt')?.objectType ?? '',
+  );
+  for (const name of isOnRoutine
+    ? objects.flatMap((object) => (object && 'ObjectWithArgs' in object ? nameOf(object.ObjectWithArgs.objname) : []))
+    : [])
+    if (!catalog.findRoutines(name).length && !builtInFunctions(name.name).length)
+      missingRoutine(inquiry, catalog, name);
   if (sequence && !sequence.missing_ok)
     requireRelation(inquiry, catalog, relationName(sequence.sequence), { isFatal: true }, 'sequence');
 }

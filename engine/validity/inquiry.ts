@@ -7,8 +7,8 @@ import { oddCharacterIn } from '../sql/odd-characters';
 import { Tokens } from '../sql/tokens';
 import { lineEnd, shift, slice, type Span } from '../span';
 import type { Neighbours } from './neighbours';
-import type { Circumstances, Place, Rejection, RejectionKind } from './rejection';
-import { nearest } from './spelling';
+import { PASSING, type Circumstances, type Place, type Rejection, type RejectionKind } from './rejection';
+import { isSlipOf, nearest } from './spelling';
 
 export interface Absence {
   /** Each must be sure. With several, the name was looked for in each. */
@@ -125,7 +125,10 @@ export class Inquiry {
     const isUndoubted = subjects.every((subject) => catalog.certainty.isSure('made', subject));
     const isSure = subjects.every((subject) => this.isSure(catalog, 'made', subject));
     if (isSure || (isUndoubted && subjects.every(({ kind }) => TOP_LEVEL.includes(kind)))) this.gaps.push(...subjects);
-    if (!isSure && !isPlain) return;
+    if (!isSure && !isPlain) {
+      this.suspect(absence);
+      return;
+    }
 
     const { spell = quoteName, candidates = () => [] } = absence;
     const fate = subjects.map((subject) => catalog.certainty.fateOf(subject)).find(Boolean);
@@ -157,6 +160,25 @@ export class Inquiry {
       respelling: written !== undefined && choices.length ? { written, choices } : undefined,
       covers: absence.isFatal ? this.whole : this.clause,
     });
+  }
+
+  /** History may simply lack it, but a name that is one slip away from another is worth a word. */
+  private suspect({ name, candidates, spell = quoteName, at }: Absence): void {
+    const meant = [...(candidates?.() ?? [])].find((other) => isSlipOf(name, other));
+    const span = meant === undefined ? undefined : this.spanOf(name, at);
+    if (meant === undefined || !span) return;
+    const respelling = { written: slice(this.tokens.text, span), choices: [spell(meant)] };
+    this.reject(
+      'slip',
+      `History does not show ${code(name)}, though it is not complete here. Did you mean ${code(spell(meant))}?`,
+      span,
+      { respelling },
+    );
+  }
+
+  /** Whether the statement is known to fail. */
+  get hasFailed(): boolean {
+    return this.rejections.some(({ kind }) => !PASSING.includes(kind));
   }
 
   duplicate(

@@ -10,7 +10,7 @@ import { SYSTEM_COLUMNS } from '../schema/typing/sources';
 import { quoteLiteral, quoteName, type QualifiedName } from '../sql/identifiers';
 import { code, type Absence, type Inquiry } from './inquiry';
 import { isPlatformRelation, isPlatformSchema, isSystemSchema } from './outside';
-import { FOREIGN_FUNCTIONS, FOREIGN_TYPES, nearest, TYPE_KEYWORDS } from './spelling';
+import { FOREIGN_FUNCTIONS, FOREIGN_TYPES, isSlipOf, nearest, TYPE_KEYWORDS } from './spelling';
 
 const MAX_LISTED_LABELS = 6;
 
@@ -106,8 +106,9 @@ export function requireRelation(
   noun = 'table',
 ): Relation | undefined {
   const found = seenRelation(catalog, wanted);
-  if (found ?? (isPlatformRelation(wanted.name) || catalog.findIndex(wanted))) return found;
   const all = () => catalog.relations().filter(({ isUnseen }) => !isUnseen);
+  const isOthers = () => isPlatformRelation(wanted.name) && !all().some(({ name }) => isSlipOf(wanted.name, name));
+  if (found ?? catalog.findIndex(wanted) ?? isOthers()) return found;
   const later = inquiry.neighbours.createLater(wanted.name) && {
     hint: 'It is created only further down.',
     candidates: () => [],

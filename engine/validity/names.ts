@@ -339,7 +339,7 @@ export const NAME_CHECKS: Checks = {
         'A table has one primary key. List all of its columns in one `PRIMARY KEY (…)`.',
         second.span,
       );
-    for (const { name, index, span } of inquiry.rejections.length ? [] : change.constraints)
+    for (const { name, index, span } of inquiry.hasFailed ? [] : change.constraints)
       if (name !== undefined && index) requireFreeName(inquiry, before, { schema, name }, span.start);
   },
   'create-from-query': createRelation,

@@ -104,7 +104,7 @@ function checkBound(inquiry: Inquiry, catalog: Catalog, parent: Relation, bound:
   const [from, to] = rangeOf(bound, type);
   if (from >= to) return reject('This range is empty: its lower bound is not below its upper one.');
   const rival = childrenOf(catalog, parent).find((child) => child.bound && overlaps(bound, child.bound, type));
-  if (rival && inquiry.trusts(catalog, 'relation', rival.name, rival) && !inquiry.rejections.length)
+  if (rival && inquiry.trusts(catalog, 'relation', rival.name, rival) && !inquiry.hasFailed)
     reject(
       node.is_default
         ? `${label} already has a default partition, ${code(labelOf(rival))}.`

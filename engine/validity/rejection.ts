@@ -10,6 +10,7 @@ export type RejectionKind =
   | 'missing'
   | 'duplicate'
   | 'name-taken'
+  | 'slip'
   | 'dependents'
   | 'foreign-key'
   | 'mismatch'
@@ -26,7 +27,10 @@ export type RejectionKind =
   | 'pending-triggers'
   | 'replica-identity';
 
-/** Why PostgreSQL would refuse a statement. Only `name-taken` lets it pass, and do nothing. */
+/** With these the statement does nothing, or may well be right. */
+export const PASSING: readonly RejectionKind[] = ['name-taken', 'slip'];
+
+/** Why PostgreSQL would refuse a statement. */
 export interface Rejection {
   readonly kind: RejectionKind;
   readonly message: string;

@@ -17,6 +17,7 @@ import { listenerFor } from './binding';
 import { code, type Inquiry } from './inquiry';
 import { missingRoutine, requireLabel, requireSchema, requireType } from './lookups';
 import type { Checks, Step } from './rejection';
+import { nearest } from './spelling';
 
 const QUERIES = ['SelectStmt', 'InsertStmt', 'UpdateStmt', 'DeleteStmt', 'MergeStmt'];
 
@@ -109,6 +110,13 @@ function createRoutine(inquiry: Inquiry, { change: { routine }, before, after, n
   requireSchema(inquiry, before, routine.name.schema, name.name);
   for (const type of [routine.returns, ...routine.parameters.map((parameter) => parameter.type)])
     requireType(inquiry, before, type && { ...type, modifiers: [] });
+  if (routine.language !== 'plpgsql' && nearest(routine.language, ['plpgsql']).length)
+    inquiry.missing(before, {
+      subjects: [],
+      name: routine.language,
+      message: `There is no language ${code(routine.language)}.`,
+      choices: ['plpgsql'],
+    });
   checkBody(inquiry, after, routine, node);
   if (!old || !next || !inquiry.trusts(before, 'routine', name.name)) return;
   // Types of one name in two schemas, or `%TYPE`, can hide another overload.

@@ -34,6 +34,15 @@ export const TYPE_KEYWORDS = 'integer int bigint smallint boolean real decimal s
 
 const simplified = (name: string) => name.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
 
+/** One letter too many, too few or wrong, or two in each other's place. Numbers and plurals tell real names apart. */
+export function isSlipOf(written: string, name: string): boolean {
+  const stem = (text: string) => text.replace(/\d+|s(?=_|$)/g, '');
+  const sorted = (text: string) => text.split('').sort().join('');
+  if (written.length < 5 || stem(written) === stem(name)) return false;
+  const gap = distance(written, name);
+  return gap === 1 || (gap === 2 && sorted(written) === sorted(name));
+}
+
 /** The candidates that are closest, if any is close enough to be a slip. */
 export function nearest(written: string, candidates: Iterable<string>): string[] {
   const wanted = simplified(written);

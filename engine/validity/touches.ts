@@ -154,6 +154,6 @@ export function cascadeOf(change: Change): ObjectKind[] {
   if (!('cascade' in change) || !change.cascade) return [];
   if (change.kind === 'drop-relation' || change.kind === 'drop-column') return ['routine', 'view'];
   if (change.kind === 'drop-type' || change.kind === 'drop-routine' || change.kind === 'drop-schema')
-    return ['routine', 'view', 'attachment', 'index', 'constraint', 'type'];
+    return ['routine', 'view', 'attachment', 'index', 'constraint'];
   return [];
 }

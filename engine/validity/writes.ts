@@ -135,7 +135,7 @@ function isCatchUp({ place, neighbours }: Inquiry): boolean {
 function checkInsert(inquiry: Inquiry, catalog: Catalog, table: Relation, insert: InsertStmt): void {
   const { cols, selectStmt, onConflictClause, override, relation } = insert;
   if (onConflictClause) checkConflictTarget(inquiry, catalog, table, onConflictClause);
-  if (table.kind !== 'table' || !inquiry.knowsAll(catalog, table, 'column') || inquiry.rejections.length) return;
+  if (table.kind !== 'table' || !inquiry.knowsAll(catalog, table, 'column') || inquiry.hasFailed) return;
   const select = as(selectStmt, 'SelectStmt');
   const lists = each(select?.valuesLists, 'List').map(({ items = [] }) => items);
   const width = selectStmt ? (lists[0]?.length ?? table.columns.length) : 0;
