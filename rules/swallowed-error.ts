@@ -1,7 +1,7 @@
 import { locateIn, type Statement } from '../engine/changes/statements';
 import type { Simulation } from '../engine/locks/operation';
 import { contains } from '../engine/span';
-import { PASSING } from '../engine/validity/rejection';
+import { isRefusal } from '../engine/validity/rejection';
 import { defineFileRule, type Report } from './support/rule';
 import { firstLineOf } from './support/statements';
 
@@ -9,7 +9,7 @@ import { firstLineOf } from './support/statements';
 function expectedFailure({ rejectionsIfReached }: Simulation, statement: Statement): string | undefined {
   const whole = locateIn(statement, { start: 0, end: statement.parsed.text.length });
   const found = rejectionsIfReached.find(
-    ({ kind, covers }) => !PASSING.includes(kind) && contains(statement.passage.call ?? whole, covers),
+    (rejection) => isRefusal(rejection) && contains(statement.passage.call ?? whole, rejection.covers),
   );
   return found?.message.replace(/(?<=\.) .*/s, '');
 }

@@ -370,7 +370,7 @@ function placeOf(site: Site, { problems }: Script): Place {
     call && !isNested && parsed.changes[0]?.kind === 'query' ? statement.passage.locate(statement) : undefined;
   const hasBoundValues = written && (parameters !== undefined || written.end - written.start !== parsed.text.length);
   // What the reader could not follow may come anywhere between the statements.
-  return { ...site, hasBoundValues, isCertain: site.isCertain && !problems.length };
+  return { ...site, hasBoundValues, isCertain: site.isCertain && !problems.length && !parsed.problem };
 }
 
 const topLevel = (statement: Statement, isInBlock: boolean): Site => ({

@@ -41,7 +41,9 @@ interface Moment {
 const ANY = '*';
 const SOME = '?';
 
-const keyOf = (...parts: (string | number | undefined)[]) => parts.map((part) => part ?? ANY).join('\0');
+type Part = string | number | undefined;
+
+const keyOf = (a: Part = ANY, b: Part = ANY, c: Part = ANY, d: Part = ANY) => `${a}\0${b}\0${c}\0${d}`;
 
 /** Immutable, like all that the catalog holds. */
 export class Certainty {
@@ -49,27 +51,29 @@ export class Certainty {
     private readonly time = 0,
     private readonly doubts = PersistentMap<string, Moment>(),
     private readonly seen = PersistentMap<string, { readonly time: number; readonly fate?: Fate }>(),
+    /** The last doubt about each kind. Most questions end here. */
+    private readonly latest: Record<Doubt, Partial<Record<string, Moment>>> = { made: {}, gone: {} },
   ) {}
 
   doubting(doubt: Doubt, { kind, name, owner }: Subject, nextId: number): Certainty {
     const moment = { time: this.time + 1, nextId };
     const doubts = this.doubts
-      .set(keyOf(doubt, kind), moment)
       .set(keyOf(doubt, kind, name, owner), moment)
       .set(keyOf(doubt, kind, SOME, owner), moment);
-    return new Certainty(moment.time, doubts, this.seen);
+    const latest = { ...this.latest, [doubt]: { ...this.latest[doubt], [kind ?? ANY]: moment } };
+    return new Certainty(moment.time, doubts, this.seen, latest);
   }
 
   /** History itself has made or removed the object, which ends all earlier doubts about it. */
   seeing({ kind, name, owner }: Subject, fate?: Fate): Certainty {
     const time = this.time + 1;
-    return new Certainty(time, this.doubts, this.seen.set(keyOf(kind, name, owner), { time, fate }));
+    return new Certainty(time, this.doubts, this.seen.set(keyOf(kind, name, owner), { time, fate }), this.latest);
   }
 
   /** History has defined it anew. That says nothing of others by its name. */
   trusting({ kind, name, owner }: Subject): Certainty {
     const time = this.time + 1;
-    return new Certainty(time, this.doubts, this.seen.set(keyOf('gone', kind, name, owner), { time }));
+    return new Certainty(time, this.doubts, this.seen.set(keyOf('gone', kind, name, owner), { time }), this.latest);
   }
 
   hasSeen({ kind, name, owner }: Subject): boolean {
@@ -86,19 +90,18 @@ export class Certainty {
 
   /** Without a name, whether it is sure of all objects of the kind. */
   isSure(doubt: Doubt, { kind, name, owner }: Subject): boolean {
-    if (this.isWhole) return true;
-    const keys = [keyOf(doubt, undefined, undefined, undefined)];
-    if (this.doubts.has(keyOf(doubt, kind))) {
-      for (const named of name === undefined ? [SOME] : [name, undefined])
-        keys.push(keyOf(doubt, kind, named, owner), keyOf(doubt, kind, named, undefined));
-    }
+    const applies = (moment: Moment | undefined): moment is Moment =>
+      moment !== undefined && (owner ?? -1) < moment.nextId;
+    const { [ANY]: ofAll, [kind ?? ANY]: ofKind } = this.latest[doubt];
+    const names = name === undefined ? [SOME] : [name, undefined];
+    const keys = applies(ofKind)
+      ? names.flatMap((own) => [keyOf(doubt, kind, own, owner), keyOf(doubt, kind, own)])
+      : [];
+    const moments = [ofAll, ...keys.map((key) => this.doubts.get(key))].filter(applies);
+    if (!moments.length || name === undefined) return !moments.length;
     const times = [keyOf(kind, name, owner), keyOf(doubt, kind, name, owner)].map(
       (key) => this.seen.get(key)?.time ?? 0,
     );
-    const seenAt = name === undefined ? 0 : Math.max(...times);
-    return keys.every((key) => {
-      const moment = this.doubts.get(key);
-      return !moment || moment.time < seenAt || (owner !== undefined && owner >= moment.nextId);
-    });
+    return moments.every(({ time }) => time < Math.max(...times));
   }
 }

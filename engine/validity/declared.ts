@@ -3,7 +3,7 @@ import type { Node } from '@pgsql/types';
 import type { Declaration } from '../changes/declarations';
 import type { Catalog } from '../schema/catalog';
 import { labelOf, named } from '../schema/model';
-import { builtInFunctions, builtInNames, requirementsOf } from '../schema/typing/inventory';
+import { builtInFunctions, builtInNames, isBuiltInSetting, requirementsOf } from '../schema/typing/inventory';
 import { as, nameOf, relationName, strings } from '../sql/ast';
 import { quoteName } from '../sql/identifiers';
 import { checkExtensionUnused } from './dependents';
@@ -152,9 +152,9 @@ export const DECLARED_CHECKS: Checks = {
         value,
       );
     // Other builds have settings of their own, so only a slip counts.
+    if (isBuiltInSetting(name)) return;
     const settings = builtInNames('settings');
     if (
-      !settings.includes(name) &&
       nearest(
         name,
         settings.filter((own) => own.endsWith('_timeout') || own === 'search_path'),

@@ -7,7 +7,7 @@ import { oddCharacterIn } from '../sql/odd-characters';
 import { Tokens } from '../sql/tokens';
 import { lineEnd, shift, slice, type Span } from '../span';
 import type { Neighbours } from './neighbours';
-import { PASSING, type Circumstances, type Place, type Rejection, type RejectionKind } from './rejection';
+import { isRefusal, type Circumstances, type Place, type Rejection, type RejectionKind } from './rejection';
 import { isSlipOf, nearest } from './spelling';
 
 export interface Absence {
@@ -178,7 +178,7 @@ export class Inquiry {
 
   /** Whether the statement is known to fail. */
   get hasFailed(): boolean {
-    return this.rejections.some(({ kind }) => !PASSING.includes(kind));
+    return this.rejections.some(isRefusal);
   }
 
   duplicate(

@@ -39,18 +39,25 @@ export const coversExactly = ({ isUnique, keys }: IndexShape, columns: readonly 
   keys.every((key) => key !== undefined && columns.includes(key)) &&
   columns.every((column) => keys.includes(column));
 
+const defaultClasses = new Map<string, Entry[]>();
+
 /** The operator classes that would index the type unasked. Undefined where that cannot be told. */
 export function defaultClassesFor(catalog: Catalog, method: string, type: ColumnType | undefined): Entry[] | undefined {
   const key = keyOf(catalog, type);
   const classes = operatorClassesOf(method);
   if (!key || !classes.length || !catalog.certainty.isSure('made', { kind: 'operator' })) return undefined;
-  return classes.filter(({ head, flags }) => {
-    const [, indexed = ''] = head.split('>');
-    const takes = indexed.startsWith('any')
-      ? accepts(indexed, key)
-      : indexed === key || isBinaryCoercible(key, indexed);
-    return takes && flags.includes('default');
-  });
+  const name = `${method} ${key.replace(/#\d+/, '#')}`;
+  const found =
+    defaultClasses.get(name) ??
+    classes.filter(({ head, flags }) => {
+      const [, indexed = ''] = head.split('>');
+      const takes = indexed.startsWith('any')
+        ? accepts(indexed, key)
+        : indexed === key || isBinaryCoercible(key, indexed);
+      return takes && flags.includes('default');
+    });
+  defaultClasses.set(name, found);
+  return found;
 }
 
 function checkOperatorClass(
@@ -95,13 +102,12 @@ function checkOperatorClass(
 
 function checkIndex(inquiry: Inquiry, catalog: Catalog, table: Relation, shape: IndexShape, from: number): void {
   const { method, elements, computed, isPartial } = shape;
-  const methods = [...builtInNames('operatorClasses'), 'rtree'];
-  if (!methods.includes(method))
+  if (!operatorClassesOf(method).length && method !== 'rtree')
     inquiry.missing(catalog, {
       subjects: [{ kind: 'operator', name: method }],
       name: method,
       message: `There is no index method ${code(method)}.`,
-      candidates: () => methods,
+      candidates: () => builtInNames('operatorClasses'),
     });
   else if (shape.isUnique && method !== 'btree' && method !== 'gist')
     inquiry.reject('malformed', `A ${method} index cannot be unique.`, method);

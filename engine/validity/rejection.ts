@@ -27,8 +27,8 @@ export type RejectionKind =
   | 'pending-triggers'
   | 'replica-identity';
 
-/** With these the statement does nothing, or may well be right. */
-export const PASSING: readonly RejectionKind[] = ['name-taken', 'slip'];
+/** Otherwise the statement does nothing, or may well be right. */
+export const isRefusal = ({ kind }: Rejection): boolean => kind !== 'name-taken' && kind !== 'slip';
 
 /** Why PostgreSQL would refuse a statement. */
 export interface Rejection {

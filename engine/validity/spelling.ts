@@ -38,7 +38,7 @@ const simplified = (name: string) => name.toLowerCase().replace(/[^\p{L}\p{N}]/g
 export function isSlipOf(written: string, name: string): boolean {
   const stem = (text: string) => text.replace(/\d+|s(?=_|$)/g, '');
   const sorted = (text: string) => text.split('').sort().join('');
-  if (written.length < 5 || stem(written) === stem(name)) return false;
+  if (written.length < 5 || Math.abs(written.length - name.length) > 1 || stem(written) === stem(name)) return false;
   const gap = distance(written, name);
   return gap === 1 || (gap === 2 && sorted(written) === sorted(name));
 }

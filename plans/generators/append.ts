@@ -1,5 +1,6 @@
 // Adds steps at the end of a history: a generator's plan, or a step that has been held.
 import type { Declaration } from '../../engine/changes/declarations';
+import { isRefusal } from '../../engine/validity/rejection';
 import { declare } from '../../engine/schema/declare';
 import { readSql } from '../../engine/changes/statements';
 import { UserError } from '../../engine/errors';
@@ -17,7 +18,6 @@ import type { Plan } from '../plan';
 import { finish, type Finished } from '../write/finish';
 import { heldTexts, holdSteps, listHeld, readHeld } from '../write/held';
 import { prove } from '../prove';
-import { failureOf } from '../prove/failures';
 import { isHazard } from '../prove/it-runs';
 import { inFiles, inSequence, stepsFor, type Scheduled } from '../schedule/slots';
 import { draftingFor, toDrafts } from '../write/drafts';
@@ -143,11 +143,14 @@ export function promote(history: History, file = listHeld(history)[0]?.path, now
   return changes;
 }
 
-/** A migration that came in between may have taken away a key that the step is to rename. */
+/** A migration that came in between may have taken away what the step works on. */
 function requireNoFailure(file: string, analyses: Finished['analyses']): void {
-  for (const { catalog, change, site } of analyses.flatMap(({ simulation }) => simulation.operations)) {
-    const reason = change.kind === 'rename-constraint' && failureOf(catalog, change, site.parsed.text, () => false);
-    if (reason)
-      throw new UserError(`\`${site.parsed.text}\` would fail, as ${reason}. Take it and its comment out of ${file}.`);
+  for (const { simulation, source } of analyses) {
+    const refusal = simulation.rejections.find((rejection) => isRefusal(rejection) && !rejection.isConditional);
+    if (!refusal) continue;
+    const sql = slice(source.text, refusal.covers).replace(/\s+/g, ' ').slice(0, 100);
+    throw new UserError(
+      `\`${sql}\` would fail. ${refusal.message} Mend it in ${file}, or take it and its comment out.`,
+    );
   }
 }

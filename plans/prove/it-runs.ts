@@ -2,6 +2,7 @@
 import { UserError } from '../../engine/errors';
 import type { Failure } from '../../engine/locks/effect';
 import type { Operation } from '../../engine/locks/operation';
+import { isRefusal } from '../../engine/validity/rejection';
 import { deferredIn } from './bonds';
 import type { Comparison } from './comparison';
 import { failureOf } from './failures';
@@ -122,8 +123,9 @@ function requireSettingsAtHand(own: readonly Unit[]): void {
 
 function requireReadable(original: Run, fixed: Run): void {
   const problemsOf = ({ simulations }: Run) =>
-    simulations.flatMap(({ problems, unsupported, uncommitted, script }) => [
+    simulations.flatMap(({ problems, rejections, unsupported, uncommitted, script }) => [
       ...problems.map(({ message }) => message),
+      ...rejections.filter(isRefusal).map(({ message }) => message),
       ...unsupported.map(({ feature, since }) => `${feature} needs PostgreSQL ${since}`),
       ...(uncommitted ? ['nothing commits a transaction'] : []),
       ...(script.conflict ? [script.conflict.message] : []),

@@ -54,7 +54,7 @@ test('SARIF fits the 2.1.0 schema', async () => {
 test('a name cannot break out of a GitHub annotation', async () => {
   const root = projectWith('', { 'migrations/003_a,b.sql': 'TRUNCATE "100%\n::error::x";' });
   const { out } = await lockstep(root, ['check', 'migrations/003_a,b.sql', '--format', 'github']);
-  expect(out).toContain('::warning file=migrations/003_a%2Cb.sql,line=1');
+  expect(out).toContain('::error file=migrations/003_a%2Cb.sql,line=1');
   expect(out).toContain('100%25');
   expect(out).not.toMatch(/^::error::x/m);
 });

@@ -167,7 +167,7 @@ test('what a table’s callback starts comes after the table', () => {
 test.each([
   [`try { ${DROP} } catch {}`, 'information'],
   [`try { if (${UNDECIDED}) await knex.raw('DROP INDEX gone'); } catch {}`, 'information'],
-  ["try { await knex.raw('ALTER TABLE unknown DROP age'); } catch {}", 'information'],
+  ["try { await knex.raw('ALTER TABLE auth.users DROP age'); } catch {}", 'information'],
   ["try { await knex.raw('DROP INDEX gone'); } catch {}", 'error'],
   ["try { await knex.raw('DROP INDEX gone'); } catch (error) { throw error; }", undefined],
 ])('the catch in %s draws: %s', (body, severity) => {

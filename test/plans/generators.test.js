@@ -116,7 +116,7 @@ test('a step that renames a key which has gone since is not promoted', () => {
   const project = new TestProject({ 'migrations/20200101000000_a/migration.sql': ITEMS }, { runner: 'prisma' });
   project.generate('rename-table', { table: 'items', name: 'goods' });
   project.write({ 'migrations/20310101000000_b/migration.sql': 'ALTER TABLE goods DROP CONSTRAINT items_pkey;' });
-  expect(() => project.promote()).toThrow(/would fail, as `items_pkey` does not exist. Take it/);
+  expect(() => project.promote()).toThrow(/would fail. `goods` has no constraint `items_pkey`/);
 });
 
 test('a referring column that cannot follow its key stays behind, with a caveat', () => {

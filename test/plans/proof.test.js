@@ -33,7 +33,7 @@ describe('even as a choice, it declines', () => {
       'Use a plain SET',
     ],
   ])('%s', (sql, reason) => {
-    const project = sqlProject(SHOP, sql);
+    const project = sqlProject(SHOP, `-- lockstep-ignore-file duplicate-object\n${sql}`);
     expect(project.fixAll(MIGRATION, { choosing: BATCHING }).declined).toContainEqual(expect.stringContaining(reason));
     expect(Object.keys(project.all())).toEqual([HISTORY, MIGRATION]);
   });

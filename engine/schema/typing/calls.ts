@@ -6,7 +6,7 @@ import { mutableCallIn } from '../volatility';
 import { isMutableCast, type Coercion, type Value } from './coercion';
 import { builtInFunctions, builtInOperators, builtInType, type Entry } from './inventory';
 import type { Listener } from './listener';
-import { concrete, fits, keyOf, LITERAL, narrowed, overloadOf, overloadOfRoutine, typeOfKey } from './overloads';
+import { builtInsFitting, concrete, fits, keyOf, LITERAL, narrowed, overloadOfRoutine, typeOfKey } from './overloads';
 import type { Overload, TypeKey } from './overloads';
 
 export interface Operand extends Value {
@@ -39,9 +39,14 @@ export class Calls {
   ) {}
 
   operator(symbol: string, operands: readonly Operand[], at?: number): Value {
-    const overloads = builtInOperators(symbol).flatMap((entry) => overloadOf(entry, operands.length) ?? []);
     const isClosed = this.coercion.knowsAllCasts;
-    return this.resolve(overloads, { label: `the operator \`${symbol}\``, operands, isOperator: true, isClosed, at });
+    return this.resolve(symbol, builtInOperators(symbol), [], {
+      label: `the operator \`${symbol}\``,
+      operands,
+      isOperator: true,
+      isClosed,
+      at,
+    });
   }
 
   /** Without operands, the call has a form whose arguments are not matched. */
@@ -58,20 +63,23 @@ export class Calls {
       listener.aggregate?.(name.name, at);
     if (!operands || (!entries.length && !own.length) || own.some(({ isProcedure }) => isProcedure)) return { at };
 
-    const overloads = [
-      ...entries.flatMap((entry) => overloadOf(entry, operands.length) ?? []),
-      ...own.flatMap((routine) => overloadOfRoutine(catalog, routine, operands.length) ?? []),
-    ];
+    const overloads = own.flatMap((routine) => overloadOfRoutine(catalog, routine, operands.length) ?? []);
     const subject = { kind: 'routine', name: name.name } as const;
     const isClosed = !isCast && catalog.certainty.isSure('made', subject) && this.coercion.knowsAllCasts;
-    return this.resolve(overloads, { label: `\`${name.name}()\``, operands, isOperator: false, isClosed, at });
+    return this.resolve(name.name, entries, overloads, {
+      label: `\`${name.name}()\``,
+      operands,
+      isOperator: false,
+      isClosed,
+      at,
+    });
   }
 
-  private resolve(overloads: readonly Overload[], call: Call): Value {
+  private resolve(name: string, entries: readonly Entry[], own: readonly Overload[], call: Call): Value {
     const { catalog, listener, coercion } = this;
     const { operands, at } = call;
     const given = operands.map((operand) => coercion.keyOf(operand));
-    const fitting = overloads.filter((overload) => fits(overload, given));
+    const fitting = [...builtInsFitting(name, entries, given), ...own.filter((overload) => fits(overload, given))];
     const installed = fitting.filter(({ entry }) => mayHaveExtension(catalog, entry?.extension));
     if (!installed.length) {
       if (call.isClosed) this.complain(call, given, fitting[0]?.entry?.extension);

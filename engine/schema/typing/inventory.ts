@@ -11,15 +11,13 @@ export interface Entry {
 type Section = keyof typeof inventory;
 
 const NONE: readonly never[] = [];
-const parsed = new Map<string, readonly Entry[]>();
+const parsed: Partial<Record<Section, Map<string, readonly Entry[]>>> = {};
 
 function entriesOf(section: Section, name: string): readonly Entry[] {
+  const known = (parsed[section] ??= new Map<string, readonly Entry[]>());
   const items: Record<string, string> = inventory[section];
-  if (!Object.hasOwn(items, name)) return NONE;
-  const key = `${section} ${name}`;
-  const entries = parsed.get(key) ?? (items[name] ?? '').split(';').map(readEntry);
-  parsed.set(key, entries);
-  return entries;
+  if (!known.has(name) && Object.hasOwn(items, name)) known.set(name, (items[name] ?? '').split(';').map(readEntry));
+  return known.get(name) ?? NONE;
 }
 
 function readEntry(text: string): Entry {
@@ -46,5 +44,7 @@ export const operatorClassesOf = (method: string): readonly Entry[] => entriesOf
 /** Undefined for an extension that does not come with PostgreSQL. */
 export const requirementsOf = (extension: string): string[] | undefined =>
   entriesOf('extensions', extension)[0]?.head.split(',').filter(Boolean);
+
+export const isBuiltInSetting = (name: string): boolean => entriesOf('settings', name).length > 0;
 
 export const builtInNames = (section: Section): string[] => Object.keys(inventory[section]);

@@ -1,4 +1,5 @@
 // Picks among the overloads of a function or an operator, as PostgreSQL does.
+import { LRUCache } from 'lru-cache';
 import type { ColumnType } from '../../changes/change';
 import type { Catalog } from '../catalog';
 import type { Routine } from '../model';
@@ -63,7 +64,7 @@ export function accepts(parameter: TypeKey | undefined, argument: TypeKey | unde
 }
 
 /** The entry as it meets so many arguments, if it can. */
-export function overloadOf(entry: Entry, count: number): Overload | undefined {
+function overloadOf(entry: Entry, count: number): Overload | undefined {
   const [written = '', result] = entry.head.split('>');
   const declared = written ? written.split(',') : [];
   const required = declared.filter((parameter) => !parameter.endsWith('?')).length;
@@ -99,6 +100,18 @@ export function fits(overload: Overload, given: Arguments): boolean {
   if (first === undefined || second === undefined) return true;
   const isLenient = overload.parameters.some((parameter) => parameter?.startsWith('anycompatible'));
   return isLenient && categoryOf(first) === categoryOf(second);
+}
+
+const fitted = new LRUCache<string, readonly Overload[]>({ max: 2000 });
+
+/** The built-in overloads that take these arguments. `=` alone has some eighty to try. */
+export function builtInsFitting(name: string, entries: readonly Entry[], given: Arguments): readonly Overload[] {
+  const key = `${name} ${entries.length} ${given.length} ${given.join()}`;
+  const found =
+    fitted.get(key) ??
+    entries.flatMap((entry) => overloadOf(entry, given.length) ?? []).filter((overload) => fits(overload, given));
+  fitted.set(key, found);
+  return found;
 }
 
 /** A parameter's or the result's type in this call. */
