@@ -51,6 +51,7 @@ export class Session {
   /** Those that outlast the transaction. */
   sessionSettings: SessionSettings = new Map();
   settings: SessionSettings = new Map();
+  private readonly lists = new WeakMap<object, readonly HeldLock[]>();
   private savepoints: Savepoint[] = [];
 
   constructor(
@@ -107,7 +108,15 @@ export class Session {
     const known = this.held.get(table.id);
     if (known && strength(known.mode) >= strength(mode)) return false;
     this.held.set(table.id, { table, mode, takenAt });
+    this.lists.delete(this.held);
     return true;
+  }
+
+  /** The same list for as long as the locks are the same. */
+  get heldLocks(): readonly HeldLock[] {
+    const list = this.lists.get(this.held) ?? [...this.held.values()];
+    this.lists.set(this.held, list);
+    return list;
   }
 
   /** Returns what undoes all that runs from now on, as the end of a subtransaction does. */

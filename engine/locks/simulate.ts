@@ -159,7 +159,7 @@ class Simulator {
     for (const operation of this.operations.slice(first)) {
       if (operation.site !== site) continue;
       operation.heldStall = this.heldStallOf(operation);
-      if (operation.stall ?? operation.heldStall) operation.held = [...this.session.held.values()];
+      if (operation.stall ?? operation.heldStall) operation.held = this.session.heldLocks;
     }
     return this.blocks.runBody(site, depth);
   }
@@ -366,9 +366,12 @@ const circumstancesOf = (session: Session, { version, isExternal = () => false }
 function placeOf(site: Site, { problems }: Script): Place {
   const { statement, parsed, isNested } = site;
   const { call, parameters } = statement.passage;
-  const written =
-    call && !isNested && parsed.changes[0]?.kind === 'query' ? statement.passage.locate(statement) : undefined;
-  const hasBoundValues = written && (parameters !== undefined || written.end - written.start !== parsed.text.length);
+  const isWrittenOut = (end: number) => {
+    const span = site.locate({ start: 0, end });
+    return span.end - span.start === end;
+  };
+  const isQuery = call !== undefined && !isNested && parsed.changes[0]?.kind === 'query';
+  const hasBoundValues = isQuery && (parameters !== undefined || ![1, parsed.text.length].every(isWrittenOut));
   // What the reader could not follow may come anywhere between the statements.
   return { ...site, hasBoundValues, isCertain: site.isCertain && !problems.length && !parsed.problem };
 }

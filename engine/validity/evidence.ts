@@ -3,7 +3,7 @@ import type { Change } from '../changes/change';
 import type { Declaration } from '../changes/declarations';
 import type { Catalog } from '../schema/catalog';
 import type { ObjectKind, Subject } from '../schema/certainty';
-import { named, type Relation } from '../schema/model';
+import { named } from '../schema/model';
 import { builtInFunctions } from '../schema/typing/inventory';
 import type { QualifiedName } from '../sql/identifiers';
 import { seenRelation } from './lookups';
@@ -56,8 +56,9 @@ function isThere(catalog: Catalog, { kind, within }: Touch, { schema, name }: Qu
 
 /** `before` is the schema that the change met. */
 export function noteCertain(catalog: Catalog, before: Catalog, change: Change): void {
-  if (change.kind === 'drop-column' || change.kind === 'drop-relation')
-    noteLosses(catalog, before, before.find(change.table));
+  for (const subject of lostTo(catalog, before, change))
+    if (catalog.certainty.isSure('made', subject))
+      catalog.certainty = catalog.certainty.seeing(subject, 'dropped along');
   for (const touch of touchesOf(before, change)) {
     const { kind, name, fate, stays } = touch;
     const subject = { kind, name, owner: ownerOf(before, touch) };
@@ -79,21 +80,20 @@ export function noteCertain(catalog: Catalog, before: Catalog, change: Change): 
 }
 
 /** The constraints and indexes that a drop has taken along, on a table and on those that refer to it. */
-function noteLosses(catalog: Catalog, before: Catalog, dropped: Relation | undefined): void {
-  for (const table of dropped ? [dropped, ...before.referrers(dropped)] : []) {
+function lostTo(catalog: Catalog, before: Catalog, change: Change): Subject[] {
+  const dropped =
+    change.kind === 'drop-column' || change.kind === 'drop-relation' ? before.find(change.table) : undefined;
+  return (dropped ? [dropped, ...before.referrers(dropped)] : []).flatMap((table): Subject[] => {
     const { constraints = [], indexes = [] } = catalog.relation(table.id) ?? {};
-    const lost = [
+    return [
       ...table.constraints
         .filter(({ name }) => !named(constraints, name))
-        .map(({ name }): Subject => ({ kind: 'constraint', name, owner: table.id })),
+        .map(({ name }) => ({ kind: 'constraint' as const, name, owner: table.id })),
       ...table.indexes
         .filter(({ name }) => !named(indexes, name))
-        .map(({ name }): Subject => ({ kind: 'index', name })),
+        .map(({ name }) => ({ kind: 'index' as const, name })),
     ];
-    for (const subject of lost)
-      if (catalog.certainty.isSure('made', subject))
-        catalog.certainty = catalog.certainty.seeing(subject, 'dropped along');
-  }
+  });
 }
 
 /** What is made anew is as the catalog has it, although others of its name may exist unseen. */
@@ -107,23 +107,26 @@ function noteDefinition(catalog: Catalog, change: Change): void {
     trust({ kind: 'view', name: change.table.name, owner: catalog.find(change.table)?.id });
 }
 
-/** For a change that may not have run, or not under the names that the catalog has for it. */
+/** For a change that may not have run, or not under these names. With `before`, the catalog has taken it all the same. */
 export function noteUncertain(
   catalog: Catalog,
+  before: Catalog | undefined,
   change: Change,
-  wasApplied: boolean,
   isBlank: IsBlank = () => false,
 ): void {
-  for (const touch of touchesOf(catalog, change)) {
+  for (const touch of touchesOf(before ?? catalog, change)) {
     const { kind, way, within } = touch;
     const name = touch.name === undefined || isBlank(touch.name) ? undefined : touch.name;
     const isElsewhere = within === undefined || isBlank(within.name) || isBlank(within.schema ?? '');
     const owner = isElsewhere ? undefined : ownerOf(catalog, touch);
     if (!isElsewhere && owner === undefined) continue;
     catalog.doubt(way, { kind, name, owner });
-    if (wasApplied)
-      catalog.doubt(way === 'made' ? 'gone' : 'made', { kind, name, owner: kind === 'index' ? undefined : owner });
+    if (before) catalog.doubt(way === 'made' ? 'gone' : 'made', { kind, name, owner });
   }
+  for (const subject of before ? lostTo(catalog, before, change) : []) catalog.doubt('made', subject);
+  // An index is dropped by its name alone, and may have been a key.
+  const indexed = change.kind === 'drop-index' ? before?.findIndex(change.index) : undefined;
+  if (indexed?.index.isUnique) catalog.doubt('made', { kind: 'key', owner: indexed.table.id });
   noteSideEffects(catalog, change);
 }
 

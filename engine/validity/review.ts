@@ -122,7 +122,7 @@ export class Review {
       place.isCertain && !isBlank && place.catches.every((condition) => condition.startsWith('duplicate_'));
     for (const { change, before, isSkipped } of steps) {
       if (isSure) noteCertain(catalog, before, change);
-      else if (!isSkipped) noteUncertain(catalog, change, true, isBlank);
+      else if (!isSkipped) noteUncertain(catalog, before, change, isBlank);
       if ('table' in change && change.table) noteNamesakes(catalog, change.table);
       if (!isSkipped) followSeeds(catalog, change, isSure);
     }
@@ -158,7 +158,7 @@ export class Review {
     const isBlank = (name: string) => name.includes(UNKNOWN);
     catalog.doubtDetails();
     for (const { node, changes } of statements) {
-      for (const change of changes) noteUncertain(catalog, change, false, isBlank);
+      for (const change of changes) noteUncertain(catalog, undefined, change, isBlank);
       for (const declaration of node ? declarationsOf(node) : [])
         noteUncertainDeclaration(catalog, declaration, isBlank);
     }

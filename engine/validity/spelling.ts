@@ -36,7 +36,7 @@ const simplified = (name: string) => name.toLowerCase().replace(/[^\p{L}\p{N}]/g
 
 /** One letter too many, too few or wrong, or two in each other's place. Numbers and plurals tell real names apart. */
 export function isSlipOf(written: string, name: string): boolean {
-  const stem = (text: string) => text.replace(/\d+|s(?=_|$)/g, '');
+  const stem = (text: string) => text.replace(/\d+/g, '').replace(/s(?=_|$)/g, '');
   const sorted = (text: string) => text.split('').sort().join('');
   if (written.length < 5 || Math.abs(written.length - name.length) > 1 || stem(written) === stem(name)) return false;
   const gap = distance(written, name);

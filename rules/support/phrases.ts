@@ -27,10 +27,15 @@ export const traffic = (lock: Lock): string => `${stoppedBy(lock)} of ${named(lo
 export const inForce = ({ held = [] }: Operation, lock: Lock): Lock =>
   held.find(({ table }) => table.id === lock.table.id) ?? lock;
 
+const stoppedGroups = new WeakMap<object, ReturnType<typeof stoppedTables>>();
+
 /** " (also writes of `teams`)": what else the transaction stops meanwhile; or nothing. */
 export function alsoStopped({ held = [] }: Operation, ...told: readonly Relation[]): string {
-  const others = stoppedTables(held).flatMap(([stopped, tables]) => {
-    const names = tables.filter((table) => !told.some(({ id }) => id === table.id)).map((table) => named(table));
+  const groups = stoppedGroups.get(held) ?? stoppedTables(held);
+  stoppedGroups.set(held, groups);
+  const others = groups.flatMap(([stopped, tables]) => {
+    const rest = tables.filter((table) => !told.some(({ id }) => id === table.id));
+    const names = rest.map((table, position) => (position < LISTED_NAMES ? named(table) : ''));
     return names.length ? `${stopped} of ${listOf(names)}` : [];
   });
   return others.length ? ` (also ${others.join('; ')})` : '';

@@ -1,34 +1,48 @@
 // Turns what PostgreSQL would refuse into reports.
 import { isSqlFile } from '../../engine/files/folder';
-import { contains, slice, type Span } from '../../engine/span';
+import { contains, slice, type Span, type TextEdit } from '../../engine/span';
 import type { Rejection, RejectionKind } from '../../engine/validity/rejection';
 import type { RuleContext } from './context';
 import type { FileRule, Rule, Suggestion } from './rule';
 
-/** SQL as it has to be written at a place in a migration's code. Undefined where that is not plain. */
-function inCode({ analysis, simulation }: RuleContext, span: Span, written: string, sql: string): string | undefined {
+const bare = (sql: string) => sql.replace(/^["']|["']$/g, '');
+
+/** A builder takes the bare name as an argument, and adds the quotes itself. */
+function inArgument(text: string, places: readonly Span[], written: string, sql: string): TextEdit | undefined {
+  const name = bare(written);
+  if (![name, bare(sql)].every((part) => /^[\w ]+$/.test(part))) return undefined;
+  const pattern = new RegExp(`(?<=[(,:[]\\s*['"\`](?:\\w+\\.)?)${name}(?=(?:\\.\\w+)?['"\`]\\s*[,)}\\]])`, 'g');
+  for (const place of places) {
+    const [match, other] = slice(text, place).matchAll(pattern);
+    if (match)
+      return other
+        ? undefined
+        : { start: place.start + match.index, end: place.start + match.index + name.length, text: bare(sql) };
+  }
+  return undefined;
+}
+
+/** Undefined where it is not plain how to write the SQL at that place in the code. */
+function inCode({ analysis, simulation }: RuleContext, span: Span, written: string, sql: string): TextEdit | undefined {
   const { text } = analysis.source;
-  const there = slice(text, span);
-  const bare = (name: string) => name.replace(/^["']|["']$/g, '');
   const statement = simulation.script.statements.find(({ passage }) => passage.call && contains(passage.call, span));
-  const isArgument =
-    /^['"`]$/.test(text.charAt(span.start - 1)) && text.charAt(span.end) === text.charAt(span.start - 1);
-  // A builder's argument is the bare name, and the library adds the quotes.
-  if (isArgument && there === bare(written)) return /^[\w ]+$/.test(bare(sql)) ? bare(sql) : undefined;
-  if (!statement || there.replaceAll('\\', '') !== written || /[\\`$]/.test(sql)) return undefined;
-  const opening = text.charAt(statement.passage.locate({ start: 0, end: 1 }).start - 1);
-  const delimiters =
-    /['"`]/.test(opening) && !slice(text, statement.passage.call ?? span).includes('+') ? opening : `'"`;
-  return sql.replace(/['"]/g, (quote) => (delimiters.includes(quote) ? `\\${quote}` : quote));
+  const call = statement?.passage.call;
+  if (!statement || !call) return undefined;
+  const first = statement.passage.locate({ start: 0, end: 1 });
+  if (first.end - first.start !== 1) return inArgument(text, [span, call], written, sql);
+  if (slice(text, span).replaceAll('\\', '') !== written || /[\\`$]/.test(sql)) return undefined;
+  const opening = text.charAt(first.start - 1);
+  const delimiters = /['"`]/.test(opening) && !slice(text, call).includes('+') ? opening : `'"`;
+  return { ...span, text: sql.replace(/['"]/g, (quote) => (delimiters.includes(quote) ? `\\${quote}` : quote)) };
 }
 
 function suggestionsFor(context: RuleContext, { span, respelling }: Rejection): Suggestion[] {
   const { path, text } = context.analysis.source;
-  return (respelling?.choices ?? []).flatMap((sql) => {
-    const written = respelling?.written ?? '';
-    const plain = slice(text, span) === written ? sql : undefined;
-    const replacement = isSqlFile(path) ? plain : inCode(context, span, written, sql);
-    return replacement === undefined ? [] : [{ title: `Change to ${sql}`, edits: [{ ...span, text: replacement }] }];
+  const { written = '', choices = [] } = respelling ?? {};
+  return choices.flatMap((sql) => {
+    const plain = slice(text, span) === written ? { ...span, text: sql } : undefined;
+    const edit = isSqlFile(path) ? plain : inCode(context, span, written, sql);
+    return edit ? [{ title: `Change to ${sql}`, edits: [edit] }] : [];
   });
 }
 

@@ -9,7 +9,7 @@ import { workbenchOf } from './workbench';
 
 const root = fs.mkdtempSync(path.join(os.tmpdir(), 'lockstep-cursor-'));
 let server, page, close;
-let shot, squiggles, quickInput, row, palette;
+let shot, squiggles, quickInput, row, palette, openQuickFixes;
 
 const suggestions = () => page.locator('.suggest-widget.visible .monaco-list-row .label-name').allInnerTexts();
 const line = (text) => page.locator('.editor-instance .view-line', { hasText: text }).first();
@@ -29,9 +29,13 @@ beforeAll(async () => {
     path.join(root, 'sql', 'migrations', '020_plans.sql'),
     `CREATE TYPE plan AS ENUM ('free', 'team');\nCREATE TABLE "Invoice" ("userId" bigint, plan plan);\nCREATE INDEX ON users (name);\n`,
   );
+  fs.writeFileSync(
+    path.join(root, 'sql', 'migrations', '019_typo.sql'),
+    "SET LOCAL lock_timeout = '5s';\nALTER TABLE users ALTER emial SET DEFAULT '';\n",
+  );
   server = await startCodeServer({ vsix: 'lockstep.vsix', isRestricted: true });
   ({ page, close } = await openPage());
-  ({ shot, squiggles, quickInput, row, palette } = workbenchOf(page));
+  ({ shot, squiggles, quickInput, row, palette, openQuickFixes } = workbenchOf(page));
   await page.goto(`http://${server.host}/?folder=${encodeURIComponent(root)}`);
   await page.locator('.statusbar').getByText('Restricted Mode').waitFor();
   await page.locator('.explorer-folders-view').getByRole('treeitem', { name: 'sql' }).waitFor();
@@ -91,4 +95,18 @@ test("a quote opens the list inside a builder's call", async () => {
   await expect.poll(suggestions).toEqual(['placed_at']);
   await page.keyboard.press('Tab');
   await line("table.dropColumn('placed_at')").waitFor();
+});
+
+test('a misspelt name is underlined, and the quick fix offers the one that is meant', async () => {
+  await goTo('019_typo.sql', '2:27');
+  await expect.poll(squiggles).toBe(1);
+  await palette('Show or Focus Hover');
+  await page.locator('.monaco-hover', { hasText: 'Did you mean `email`?' }).waitFor();
+  await shot('16-did-you-mean');
+  await page.keyboard.press('Escape');
+  await openQuickFixes('Change to email');
+  await shot('17-change-to');
+  await page.keyboard.press('Enter');
+  await expect.poll(() => line('ALTER').innerText()).toMatch(/ALTER\semail\sSET/);
+  await expect.poll(squiggles).toBe(0);
 });
