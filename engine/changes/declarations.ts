@@ -89,7 +89,7 @@ const READERS: { [Tag in NodeTag]?: (statement: NodeOf<Tag>) => Declaration[] } 
     return type ? [{ kind: 'sequence-type', sequence: relationName(sequence), type: readType(type).name }] : [];
   },
   AlterTableStmt: readAlterTable,
-  CreateStmt: ({ tableElts }) => namedNotNulls(tableElts),
+  CreateStmt: ({ tableElts, ofTypename }) => (ofTypename ? unfollowed('column') : namedNotNulls(tableElts)),
   DropStmt: readDrop,
   CreateSchemaStmt: ({ schemaname, authrole, schemaElts, if_not_exists: ifNotExists = false }) => [
     { kind: 'create-schema', name: schemaname ?? authrole?.rolename ?? '', ifNotExists },

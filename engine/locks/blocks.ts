@@ -64,6 +64,7 @@ export class Blocks {
       },
       findsRow: (query, surroundings) => findsRow(catalog, query, surroundings),
       findsObject: (routine, name) => findsObject(catalog, routine, name),
+      mayWrite: (name) => catalog.findRoutines(name).some(({ volatility }) => volatility === 'volatile'),
       mark: () => session.mark(),
       run: (statement, surroundings) => {
         if (depth > 0 && ++this.nestedStatements > MAX_NESTED_STATEMENTS) return undefined;

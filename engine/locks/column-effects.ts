@@ -106,7 +106,8 @@ function typeChangeObstacle(
     return `${describeDependent(user)} uses it. Drop that first and create it again afterwards${user.kind === 'relation' ? ', with its grants and options' : ''}`;
 
   const [from, to, chain] = [column?.type, catalog.resolve(change.type), castChain(catalog, change)];
-  if (!from || !catalog.isCertain(table)) return undefined;
+  const hasOwnCasts = !catalog.certainty.isSure('gone', { kind: 'operator' });
+  if (!from || !catalog.isCertain(table) || hasOwnCasts) return undefined;
   const index = table.indexes.find(({ keys }) => keys.includes(change.column));
   if (index && !to.isArray && ['json', 'xml'].includes(to.name))
     return `\`${to.name}\` cannot be indexed. Drop \`${index.name}\` first`;

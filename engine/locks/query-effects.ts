@@ -54,8 +54,8 @@ function copy(exam: Examination, { relation, is_from: isFrom, query }: CopyStmt)
 function write(exam: Examination, scope: Scope, table: Relation, isBulk: boolean): void {
   const { session } = exam;
   if (isBulk && session.isInUse(table)) exam.effect.bulkWrite ??= table;
-  // A trigger may write anywhere.
-  session.forgetUniformColumns(table.attachments.length ? undefined : table);
+  // A trigger may write anywhere, and a partition's rows are its parent's.
+  session.forgetUniformColumns(table.attachments.length || table.parents.length ? undefined : table);
   for (const member of familyOf(exam.catalog, table)) {
     if (scope.command === 'delete' && scope.sources.length === 1 && !scope.conditions.length)
       session.setRows(member, 'none');

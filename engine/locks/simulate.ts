@@ -26,6 +26,7 @@ export interface Target {
   readonly isSmall?: (table: Relation) => boolean;
   /** Whether the name is that of something made outside migrations. */
   readonly isExternal?: (name: string) => boolean;
+  readonly hasExternalParts?: (table: Relation) => boolean;
 }
 
 /** Failures that hold wherever the statement is reached, so a guard around it does not excuse them. */
@@ -92,7 +93,7 @@ class Simulator {
         .map((value) => ({ ...value, isFromEarlierFile: true })),
     };
     catalog.searchPath = DEFAULT_SEARCH_PATH;
-    this.review.finish(session.created.keys());
+    this.review.finish(session.created.keys(), session.sessionSettings.get('search_path'));
     if (script.problems.length) catalog.doubtNames();
     return {
       script,
@@ -354,9 +355,13 @@ class Simulator {
   }
 }
 
-const circumstancesOf = (session: Session, { version, isExternal = () => false }: Target): Circumstances => ({
+const circumstancesOf = (
+  session: Session,
+  { version, isExternal = () => false, hasExternalParts = () => false }: Target,
+): Circumstances => ({
   version,
   isExternal,
+  hasExternalParts,
   rowsIn: (table) => session.rowsIn(table),
   isUniform: ({ id }, column) => session.uniformColumns.has(`${id}.${column}`),
   isUncommitted: ({ id }, label) => session.enumValues.some(({ type, value }) => type === id && value === label),

@@ -7,6 +7,8 @@ import { Folder, type Migration, type Source, type Direction } from '../files/fo
 import { naturally } from '../runners/naming';
 import type { RunnerId } from '../runners/runner';
 import { Catalog } from '../schema/catalog';
+import { declare } from '../schema/declare';
+import { isThirdPartyExtension } from '../validity/outside';
 import type { FileSystem } from '../files/file-system';
 import { MigrationList } from './migration-list';
 import { nameMatcher, tableMatcher } from './table-pattern';
@@ -40,6 +42,7 @@ export class History extends MigrationList {
     version: this.version,
     isSmall: tableMatcher(this.settings.smallTables),
     isExternal: nameMatcher(this.settings.external),
+    hasExternalParts: tableMatcher(this.settings.external.flatMap((glob) => /^(.+)\.[^.]*$/.exec(glob)?.[1] ?? [])),
   };
   /** The state before some of the migrations, by position. */
   private states = new Map<number, State>();
@@ -150,6 +153,8 @@ export class History extends MigrationList {
     const empty: State = { catalog: new Catalog(), gaps: [] };
     const { schemaDump } = this.settings;
     if (INSTALLS_EXTENSIONS.includes(this.runner.id)) empty.catalog.doubt('made', { kind: 'extension' });
+    for (const name of this.settings.external.filter(isThirdPartyExtension))
+      declare(empty.catalog, { kind: 'create-extension', name, ifNotExists: true, cascade: false });
     this.allowForUnread(empty.catalog, 0);
     if (schemaDump === undefined) return empty;
     const text = this.folder.peek(schemaDump);

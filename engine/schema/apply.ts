@@ -279,6 +279,7 @@ const APPLIERS: Appliers = {
     createRoutine(catalog, routine);
   },
   'alter-routine'(catalog, change) {
+    if (change.volatility === 'immutable') catalog.markedImmutable = catalog.markedImmutable.add(change.name.name);
     for (const routine of matchingRoutines(catalog, change)) {
       const { volatility = routine.volatility, to: { schema = routine.schema, name = routine.name.name } = {} } =
         change;

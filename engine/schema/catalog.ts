@@ -22,6 +22,8 @@ function difference<Item>(before: readonly Item[], after: readonly Item[]): [Ite
 /** The schema at one point in history. Writes replace persistent maps, so `snapshot` is free. */
 export class Catalog {
   searchPath = DEFAULT_SEARCH_PATH;
+  /** The schemas that earlier migrations left on the search path, for a later one that runs on their connection. */
+  lingeringPath: readonly string[] = NONE;
   /** The position in history of the migration being replayed. */
   migration = 0;
   /** The publications of all tables, or of all in a schema. */
@@ -46,6 +48,8 @@ export class Catalog {
   seeds = PersistentMap<number, readonly Row[]>();
   /** The enum labels that migrations have updated or deleted rows by, as `table label`. */
   clearedValues = PersistentSet<string>();
+  /** The built-in functions that a migration has marked IMMUTABLE. */
+  markedImmutable = PersistentSet<string>();
   private nextId = 1;
   private certainFrom = 0;
   private relationsById = PersistentMap<number, Relation>();

@@ -91,6 +91,12 @@ class BlockReader {
     return this.tokens.word(this.at);
   }
 
+  /** For expressions whose values go nowhere that is followed. They matter only for what they call. */
+  private evaluation(from: number, to: number): Step[] {
+    const hasCall = from < to && this.tokens.slice(from, to).includes('(');
+    return hasCall ? [{ kind: 'assign', targets: [], value: this.expression(from, to) }] : [];
+  }
+
   private steps(): Step[] {
     const steps: Step[] = [];
     if (this.nesting >= MAX_NESTING) return steps;
@@ -254,9 +260,11 @@ class BlockReader {
       case 'return':
         return ['next', 'query'].includes(tokens.word(from + 1))
           ? [{ kind: 'assign', targets: ['found'] }]
-          : [{ kind: word }];
+          : [...this.evaluation(from + 1, to), { kind: word }];
       case 'raise':
-        return NOTICE_LEVELS.has(tokens.word(from + 1)) ? [] : [{ kind: word }];
+        return NOTICE_LEVELS.has(tokens.word(from + 1))
+          ? this.evaluation(tokens.find([','], from, to) + 1, tokens.find(['using'], from, to))
+          : [{ kind: word }];
       case 'get':
       case 'open':
       case 'fetch':

@@ -1,9 +1,10 @@
 // Follows a PL/pgSQL body as it would run: through its branches, loops and handlers, with what is known of its variables.
 import type { SelectStmt } from '@pgsql/types';
 import type { Span } from '../span';
-import { as } from './ast';
+import { as, functionsIn } from './ast';
 import { ALWAYS, LIKELY, MAYBE, NEVER, not, UNLIKELY, type Chance } from './chance';
 import { catchesCondition, isDecidedBySchema } from './conditions';
+import type { QualifiedName } from './identifiers';
 import { nextToken } from './lexer';
 import { parse } from './parser';
 import { allSteps, type Block, type Choice, type Fragment, type Loop, type Step } from './plpgsql';
@@ -38,6 +39,7 @@ export interface BlockStatement {
 export interface Host extends Omit<Surroundings, 'values'> {
   /** Returns the condition that the statement raises, if a handler catches it. */
   run(statement: BlockStatement, surroundings: Surroundings): string | undefined;
+  mayWrite?(routine: QualifiedName): boolean;
   /** Returns what undoes all that runs from now on. */
   mark?(): () => void;
 }
@@ -199,11 +201,15 @@ class Walker {
     return [{ kind: 'raise', name, chance: ALWAYS }];
   }
 
-  /** An expression runs as a statement only if it holds a query. */
+  private callsRoutine(expression: Fragment): boolean {
+    return functionsIn(queryIn(expression)).some((name) => this.host.mayWrite?.(name));
+  }
+
+  /** An expression runs as a statement only if it holds a query, or calls a routine that may write. */
   private valueOf(expression: Fragment, path: Path): Value {
     if (path.chance === NEVER) return undefined;
     const value = soleRow(queryIn(expression), this.surroundings)?.[0];
-    if (/.\bselect\b/is.test(expression.sql)) this.run(expression, path);
+    if (this.callsRoutine(expression) || /.\bselect\b/is.test(expression.sql)) this.run(expression, path);
     return value;
   }
 
@@ -335,6 +341,9 @@ class Walker {
         const isRecord = this.types.get(targets[0] ?? '')?.toLowerCase() === 'record';
         return rowsOf(queryIn(source.of), this.surroundings)?.map((row) => (isRecord ? [{ row }] : [...row.values()]));
       }
+      case 'while':
+        if (this.callsRoutine(source.of)) this.run(source.of, path);
+        return undefined;
       default:
         return undefined;
     }

@@ -27,7 +27,14 @@ const isQuoted = ({ place }: Inquiry, at: number | undefined) => at !== undefine
 
 export function listenerFor(inquiry: Inquiry, catalog: Catalog): Listener {
   return {
-    relation: (name, at) => void requireRelation(inquiry, catalog, name, { at, isFatal: true }),
+    relation: (name, at) =>
+      void requireRelation(
+        inquiry,
+        catalog,
+        name,
+        { at, isFatal: true },
+        /_seq\d*$/.test(name.name) ? 'sequence' : 'table',
+      ),
     type: (type, at) => requireType(inquiry, catalog, type, at),
     missingColumn(name, tables, others, at) {
       const isString =
@@ -37,19 +44,24 @@ export function listenerFor(inquiry: Inquiry, catalog: Catalog): Listener {
       const string = isString && { hint: QUOTES, choices: [quoteLiteral(name)] };
       missingColumn(inquiry, catalog, name, tables, { at, candidates: () => others, ...string });
     },
-    missingAlias: (name, others, at) =>
+    missingAlias(name, others, at) {
+      // Where a table is missing too, it is that name which is wrong.
+      if (inquiry.hasFailed) return;
+      const hint = `In reach: ${others.map(code).join(', ') || 'no table'}.`;
       inquiry.missing(catalog, {
         subjects: [],
         name,
         message: `There is no ${code(name)} here.`,
-        hint: `In reach: ${others.map(code).join(', ') || 'no table'}.`,
+        hint,
         candidates: () => others,
         at,
-      }),
+      });
+    },
     missingRoutine: (name, at) => missingRoutine(inquiry, catalog, name, at),
     needsExtension: (extension, what, at) => requireExtension(inquiry, catalog, extension, what, at),
     label: (type, value, at) => requireLabel(inquiry, catalog, type, value, at),
     mismatch: inquiry.place.hasBoundValues ? undefined : (reason, at) => inquiry.reject('mismatch', reason, at),
+    invalidInput: (reason, at) => inquiry.reject('mismatch', reason, at),
     malformed: (reason, at) => inquiry.reject('malformed', reason, at),
     isVariable: (name) => inquiry.place.variables?.has(name) === true,
   };

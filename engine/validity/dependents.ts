@@ -132,11 +132,12 @@ export const DEPENDENT_CHECKS: Checks = {
       ...asFunctions(inquiry, before, routinesUsing(before, table, change.column)),
     ];
   }),
-  'drop-type': unlessCascading((inquiry, { change, before, after }) => {
+  'drop-type': unlessCascading((inquiry, { change, before }) => {
     const type = before.findType(change.name);
     if (!type) return [];
-    const holders = after
+    const holders = before
       .types()
+      .filter(({ name }) => !inquiry.spanOf(name))
       .filter(({ domain, attributes = [] }) => [domain?.base, ...attributes].some((own) => own?.id === type.id));
     return [
       ...asFunctions(inquiry, before, routinesOfType(before, type)),

@@ -3,12 +3,14 @@ import type { Change } from '../changes/change';
 import type { Declaration } from '../changes/declarations';
 import type { Catalog } from '../schema/catalog';
 import type { ObjectKind, Subject } from '../schema/certainty';
-import { named } from '../schema/model';
-import { builtInFunctions } from '../schema/typing/inventory';
+import { named, type Relation } from '../schema/model';
+import { existingRelation } from '../schema/relations';
+import { familyOf } from '../schema/relationships';
 import type { QualifiedName } from '../sql/identifiers';
 import { seenRelation } from './lookups';
 import { isPlatformSchema } from './outside';
-import { cascadeOf, touchesOf, type Touch } from './touches';
+import { noteSideEffects, PARTS } from './side-effects';
+import { touchesOf, type Touch } from './touches';
 
 /** Whether a name stands for one that is not known. */
 export type IsBlank = (name: string) => boolean;
@@ -120,8 +122,11 @@ export function noteUncertain(
     const isElsewhere = within === undefined || isBlank(within.name) || isBlank(within.schema ?? '');
     const owner = isElsewhere ? undefined : ownerOf(catalog, touch);
     if (!isElsewhere && owner === undefined) continue;
-    catalog.doubt(way, { kind, name, owner });
-    if (before) catalog.doubt(way === 'made' ? 'gone' : 'made', { kind, name, owner });
+    const table = catalog.relation(owner);
+    for (const member of table ? familyOf(catalog, table).map(({ id }) => id) : [owner]) {
+      for (const doubt of before ? (['made', 'gone'] as const) : [way])
+        catalog.doubt(doubt, { kind, name, owner: member });
+    }
   }
   for (const subject of before ? lostTo(catalog, before, change) : []) catalog.doubt('made', subject);
   // An index is dropped by its name alone, and may have been a key.
@@ -148,28 +153,25 @@ export function noteUncertainDeclaration(
   for (const doubt of ['made', 'gone'] as const) catalog.doubt(doubt, { kind, name });
 }
 
-function noteSideEffects(catalog: Catalog, change: Change): void {
-  for (const kind of cascadeOf(change)) catalog.doubt('gone', { kind });
-  // Procedures of extensions, and functions in other languages, do as they like.
-  const isOpaque =
-    change.kind === 'query' &&
-    change.calls.some(({ name }) => {
-      const own = catalog.findRoutines(name);
-      if (own.length)
-        return own.some(
-          ({ language, volatility }) => volatility === 'volatile' && language !== 'sql' && language !== 'plpgsql',
-        );
-      return (
-        name.name.startsWith('dblink') ||
-        (!builtInFunctions(name.name).length && !catalog.certainty.isSure('made', { kind: 'routine', name: name.name }))
-      );
-    });
-  if (!isOpaque) return;
-  catalog.seeds = catalog.seeds.clear();
-  for (const kind of ['relation', ...PARTS] as const) catalog.doubt('made', { kind });
+/** A new table is only as certain as those that it is modelled on, and `external` may add to it. */
+export function noteNewTable(
+  catalog: Catalog,
+  change: Change<'create-table'>,
+  hasExternalParts: (table: Relation) => boolean,
+): void {
+  const table = existingRelation(catalog, change);
+  if (!table) return;
+  const models = [...change.parents, ...change.like.map((like) => like.table)].flatMap(
+    (name) => catalog.find(name) ?? [],
+  );
+  for (const kind of models.length ? PARTS : []) {
+    for (const doubt of ['made', 'gone'] as const)
+      if (models.some(({ id }) => !catalog.certainty.isSure(doubt, { kind, owner: id })))
+        catalog.doubt(doubt, { kind, owner: table.id });
+  }
+  // No column has this name, so the doubt is felt only by what takes all columns, such as `*`.
+  if (hasExternalParts(table)) catalog.doubt('made', { kind: 'column', name: '', owner: table.id });
 }
-
-const PARTS: readonly ObjectKind[] = ['column', 'constraint', 'key', 'index', 'attachment'];
 
 /** A table that history lacks may be its namesake in another schema, where the runner sets the search path. */
 export function noteNamesakes(catalog: Catalog, table: QualifiedName): void {

@@ -3,32 +3,12 @@ import type { Catalog } from '../schema/catalog';
 import type { Doubt, ObjectKind, Subject } from '../schema/certainty';
 import type { Relation } from '../schema/model';
 import { quoteLiteral, quoteName } from '../sql/identifiers';
-import { oddCharacterIn } from '../sql/odd-characters';
 import { Tokens } from '../sql/tokens';
 import { lineEnd, shift, slice, type Span } from '../span';
+import { adviceOn, type Absence } from './absence';
 import type { Neighbours } from './neighbours';
 import { isRefusal, type Circumstances, type Place, type Rejection, type RejectionKind } from './rejection';
-import { isSlipOf, nearest } from './spelling';
-
-export interface Absence {
-  /** Each must be sure. With several, the name was looked for in each. */
-  readonly subjects: readonly Subject[];
-  readonly name: string;
-  /** The names under which `external` may list it. */
-  readonly aliases?: readonly string[];
-  /** The first sentence. */
-  readonly message: string;
-  readonly candidates?: () => Iterable<string>;
-  /** SQL that is likelier than any candidate. */
-  readonly choices?: readonly string[];
-  readonly spell?: (name: string) => string;
-  readonly hint?: string;
-  /** It is sure whatever history lacks. */
-  readonly isPlain?: boolean;
-  readonly at?: number;
-  /** Nothing else in the statement can be judged without it. */
-  readonly isFatal?: boolean;
-}
+import { isSlipOf } from './spelling';
 
 /** The kinds that can be absent only because history starts late. */
 const TOP_LEVEL: readonly (ObjectKind | undefined)[] = [
@@ -91,13 +71,20 @@ export class Inquiry {
 
   /** `where` is an offset, a name or a span. By default, the first line of the clause. */
   reject(kind: RejectionKind, message: string, where?: number | string | Span, more?: Partial<Rejection>): void {
-    const { clause, tokens } = this;
-    const index = typeof where === 'number' && where >= 0 ? tokens.indexAt(where) : undefined;
-    const stated = typeof where === 'string' ? this.spanOf(where) : typeof where === 'object' ? where : undefined;
-    const firstLine = { start: clause.start, end: Math.min(clause.end, lineEnd(tokens.text, clause.start)) };
-    const span = index === undefined ? (stated ?? firstLine) : tokens.span(index, index + 1);
+    const { clause } = this;
+    const span = this.spanAt(where) ?? {
+      start: clause.start,
+      end: Math.min(clause.end, lineEnd(this.place.parsed.text, clause.start)),
+    };
     if (!this.rejections.some((other) => other.span.start === span.start))
       this.rejections.push({ kind, message, span, covers: clause, ...more });
+  }
+
+  private spanAt(where: number | string | Span | undefined): Span | undefined {
+    if (typeof where === 'string') return this.spanOf(where);
+    if (typeof where !== 'number') return where;
+    const index = this.tokens.indexAt(where);
+    return where < 0 ? undefined : this.tokens.span(index, index + 1);
   }
 
   isSure(catalog: Catalog, doubt: Doubt, subject: Subject): boolean {
@@ -111,7 +98,7 @@ export class Inquiry {
   knowsAll(catalog: Catalog, table: Relation, ...kinds: ObjectKind[]): boolean {
     const isKnown = (kind: ObjectKind) =>
       (['made', 'gone'] as const).every((doubt) => this.isSure(catalog, doubt, { kind, owner: table.id }));
-    return kinds.every(isKnown) && !this.circumstances.isExternal(`${table.name}.*`);
+    return kinds.every(isKnown) && !this.circumstances.hasExternalParts(table);
   }
 
   /** Whether a part that the catalog has is there as it says. */
@@ -130,32 +117,10 @@ export class Inquiry {
       return;
     }
 
-    const { spell = quoteName, candidates = () => [] } = absence;
-    const fate = subjects.map((subject) => catalog.certainty.fateOf(subject)).find(Boolean);
-    const renamed = typeof fate === 'object' && [...candidates()].includes(fate.renamedTo) ? fate.renamedTo : undefined;
-    const near =
-      renamed === undefined ? nearest(name, fate ? [] : candidates()).filter((other) => other !== name) : [renamed];
-    const choices = absence.choices?.length ? absence.choices : near.map(spell);
     const span = this.spanOf(name, at);
     const written = span && slice(this.tokens.text, span);
-    const odd = oddCharacterIn(name);
-    const advice = [
-      fate === 'dropped' && 'It was dropped.',
-      fate === 'dropped along' && 'It went when something that it depended on was dropped.',
-      typeof fate === 'object' && `It was renamed to ${code(fate.renamedTo)}.`,
-      written &&
-        /^\w/.test(written) &&
-        written !== name &&
-        near.includes(written) &&
-        'Without quotes, a name is read in lower case.',
-      odd !== undefined && `The name has ${odd} in it.`,
-      absence.hint,
-      choices.length > 0 && !fate && `Did you mean ${choices.map(code).join(' or ')}?`,
-    ].filter(Boolean);
-    const message = [
-      absence.message,
-      ...(advice.length ? advice : ['If it is made outside migrations, list it in `external`.']),
-    ].join(' ');
+    const isDrop = this.tokens.word(this.tokens.indexAt(this.clause.start)) === 'drop';
+    const { message, choices } = adviceOn(catalog, absence, written, isDrop);
     this.reject('missing', message, span ?? at, {
       respelling: written !== undefined && choices.length ? { written, choices } : undefined,
       covers: absence.isFatal ? this.whole : this.clause,

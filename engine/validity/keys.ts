@@ -1,43 +1,19 @@
-// Constraints and indexes: their columns, expressions, operator classes and targets.
+// Constraints and indexes: their columns, expressions and operator classes.
 import type { IndexElem } from '@pgsql/types';
 import type { ColumnType, ConstraintSpec, IndexShape } from '../changes/change';
 import type { Catalog } from '../schema/catalog';
-import { labelOf, named, primaryKeyOf, type Relation } from '../schema/model';
+import { labelOf, named, type Relation } from '../schema/model';
 import { existingRelation } from '../schema/relations';
 import { mayHaveExtension } from '../schema/typing/calls';
 import { builtInNames, operatorClassesOf, type Entry } from '../schema/typing/inventory';
-import { accepts, castsImplicitly, keyOf } from '../schema/typing/overloads';
-import { isBinaryCoercible, typeToSql } from '../schema/types';
+import { accepts, keyOf } from '../schema/typing/overloads';
+import { isBinaryCoercible, isStringType, typeToSql } from '../schema/types';
 import { nameOf } from '../sql/ast';
 import { overTable, typerFor } from './binding';
+import { checkForeignKey } from './foreign-keys';
 import { code, type Inquiry } from './inquiry';
-import { columnLabel, requireColumn, requireExtension, requireRelation, seenColumn, seenRelation } from './lookups';
+import { requireColumn, requireExtension, seenRelation } from './lookups';
 import type { Checks } from './rejection';
-
-/** Types whose members can be compared with one another in an index. */
-const FAMILIES = [
-  /^int[248]$/,
-  /^float[48]$/,
-  /^(?:date|timestamp|timestamptz)$/,
-  /^(?:text|varchar|name)$/,
-  /^(?:inet|cidr)$/,
-];
-
-/** Whether a foreign key can compare them. True where either is not followed. */
-export function areComparable(catalog: Catalog, own: ColumnType | undefined, target: ColumnType | undefined): boolean {
-  const [from, to] = [keyOf(catalog, own), keyOf(catalog, target)];
-  if (!from || !to || from === to || !catalog.certainty.isSure('made', { kind: 'operator' })) return true;
-  if (from.endsWith('[]') || to.endsWith('[]')) return false;
-  return (
-    FAMILIES.some((family) => family.test(from) && family.test(to)) ||
-    castsImplicitly(from, to === 'varchar' ? 'text' : to)
-  );
-}
-
-export const coversExactly = ({ isUnique, keys }: IndexShape, columns: readonly string[]): boolean =>
-  isUnique &&
-  keys.every((key) => key !== undefined && columns.includes(key)) &&
-  columns.every((column) => keys.includes(column));
 
 const defaultClasses = new Map<string, Entry[]>();
 
@@ -75,6 +51,10 @@ function checkOperatorClass(
       : classes.filter(({ head }) => head.startsWith(`${stated}>`));
   if (!fitting || !classes.length || fitting.some(({ extension }) => mayHaveExtension(catalog, extension))) return;
   const spelled = type ? code(typeToSql(catalog, type)) : '';
+  const aside =
+    method === 'gin' && type && isStringType(type)
+      ? ' (a search with LIKE needs `pg_trgm` and `gin_trgm_ops` instead)'
+      : '';
   const extension = fitting[0]?.extension;
   const at = inquiry.spanOf(stated ?? element.name ?? '')?.start;
   if (extension !== undefined)
@@ -82,7 +62,7 @@ function checkOperatorClass(
       inquiry,
       catalog,
       extension,
-      stated === undefined ? `${method} indexes of ${spelled}` : code(stated),
+      stated === undefined ? `${method} indexes of ${spelled}${aside}` : code(stated),
       at,
     );
   else if (stated === undefined)
@@ -125,48 +105,6 @@ function checkIndex(inquiry: Inquiry, catalog: Catalog, table: Relation, shape: 
   const predicate = isPartial ? computed.at(-1) : undefined;
   if (predicate) typerFor(inquiry, catalog, predicate, use)?.condition(predicate);
   for (const name of computed.length ? [] : shape.columns) requireColumn(inquiry, catalog, table, name, from);
-}
-
-function checkForeignKey(
-  inquiry: Inquiry,
-  catalog: Catalog,
-  table: Relation,
-  { columns, references, span }: ConstraintSpec,
-): void {
-  const { tokens } = inquiry;
-  const at = tokens.span(tokens.find(['references'], tokens.indexAt(span.start))).start;
-  const target = references && requireRelation(inquiry, catalog, references.table, { at });
-  if (!target || target.isAssumed) return;
-  const reject = (message: string) => inquiry.reject('foreign-key', message, span);
-  const label = code(labelOf(target));
-  if (target.kind !== 'table') return reject(`A foreign key refers to a table, and ${label} is a ${target.kind}.`);
-  if (table.persistence === 'p' && target.persistence === 'u')
-    return reject(`A logged table cannot refer to ${label}, which is unlogged.`);
-  const keys = references.columns.length ? references.columns : primaryKeyOf(target)?.columns;
-  const knowsKeys = inquiry.knowsAll(catalog, target, 'key');
-  if (!keys)
-    return knowsKeys ? reject(`${label} has no primary key to refer to. Name the columns of a unique key.`) : undefined;
-  const targets = keys.map((key) => requireColumn(inquiry, catalog, target, key, at));
-  if (targets.includes(undefined)) return;
-  if (keys.length !== columns.length)
-    return reject(
-      `The key has ${columns.length} column${columns.length === 1 ? '' : 's'} here and ${keys.length} in ${label}.`,
-    );
-
-  const covering = target.indexes.filter((index) => coversExactly(index, keys));
-  if (knowsKeys && !covering.some(({ isPartial, name }) => !isPartial && !named(target.constraints, name)?.timing)) {
-    const reason = covering[0]
-      ? ` ${code(covering[0].name)} is ${covering[0].isPartial ? 'partial' : 'deferrable'}, and does not count.`
-      : '';
-    return reject(`${label} has no unique key on exactly (${keys.join(', ')}) at this point.${reason} Add one first.`);
-  }
-  for (const [position, name] of columns.entries()) {
-    const [own, other] = [seenColumn(table, name)?.type, targets[position]?.type];
-    if (own && other && inquiry.trusts(catalog, 'column', name, table) && !areComparable(catalog, own, other))
-      reject(
-        `${columnLabel(table, name)} is ${code(typeToSql(catalog, own))}, which cannot be compared with ${columnLabel(target, keys[position] ?? '')}, ${code(typeToSql(catalog, other))}.`,
-      );
-  }
 }
 
 function checkConstraint(inquiry: Inquiry, catalog: Catalog, table: Relation, spec: ConstraintSpec): void {

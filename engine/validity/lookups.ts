@@ -8,7 +8,8 @@ import { shown } from '../schema/typing/coercion';
 import { builtInNames, builtInType, isCoreType } from '../schema/typing/inventory';
 import { SYSTEM_COLUMNS } from '../schema/typing/sources';
 import { quoteLiteral, quoteName, type QualifiedName } from '../sql/identifiers';
-import { code, type Absence, type Inquiry } from './inquiry';
+import type { Absence } from './absence';
+import { code, type Inquiry } from './inquiry';
 import { isPlatformRelation, isPlatformSchema, isSystemSchema } from './outside';
 import { FOREIGN_FUNCTIONS, FOREIGN_TYPES, isSlipOf, nearest, TYPE_KEYWORDS } from './spelling';
 
@@ -77,6 +78,7 @@ function missingIn(
     (!hasSchema(catalog, own) && !isSystemSchema(own));
   if (searched.some(isOwned)) return;
   const elsewhere = all().filter((other) => other.name === name || `${other.schema}.${other.name}` === name);
+  if (schema === undefined && elsewhere.some((other) => catalog.lingeringPath.includes(other.schema))) return;
   // A schema that history leaves empty may be the runner's own, where the bare names went.
   if (
     elsewhere.length &&

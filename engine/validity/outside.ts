@@ -15,3 +15,9 @@ export const isPlatformSchema = (schema: string): boolean => PLATFORM_SCHEMAS.te
 export const isPlatformRelation = (name: string): boolean => name.startsWith('pg_') || PLATFORM_RELATIONS.test(name);
 
 export const isPlatformPublication = (name: string): boolean => name.startsWith('supabase_');
+
+/** Widely used ones that do not come with PostgreSQL, whose contents Lockstep does not know. */
+export const isThirdPartyExtension = (name: string): boolean =>
+  /^(?:postgis\w*|vector(?:scale)?|timescaledb\w*|citus\w*|h3\w*|pg_(?:cron|partman|net|search|bigm|uuidv7|jsonschema|hashids)|pgroonga|pgmq|pgjwt|pgsodium|plv8|rum|hll|semver|orafce)$/.test(
+    name,
+  );

@@ -74,42 +74,44 @@ export function mayHavePartitionFor(catalog: Catalog, parent: Relation, value: s
   });
 }
 
-function checkBound(inquiry: Inquiry, catalog: Catalog, parent: Relation, bound: PartitionBound): void {
-  const { node } = bound;
+function faultOfForm(parent: Relation, { node }: PartitionBound): string | undefined {
   const { partitionKey: key } = parent;
   const label = code(labelOf(parent));
-  const reject = (message: string) => inquiry.reject('partition', message, node.location, { covers: inquiry.whole });
-  if (parent.isAssumed || !inquiry.trusts(catalog, 'relation', parent.name, parent)) return;
-  if (!key) return reject(`${label} is not partitioned.`);
-  const strategy = node.is_default ? undefined : STRATEGIES[node.strategy ?? ''];
-  if (key.strategy === 'hash' && node.is_default)
-    return reject('A table that is partitioned by hash has no default partition.');
-  if (key.strategy && strategy && strategy !== key.strategy)
-    return reject(`${label} is partitioned by ${key.strategy}, so the bound must be ${FORMS[key.strategy]}.`);
+  if (!key) return `${label} is not partitioned.`;
+  if (!key.strategy) return undefined;
+  if (node.is_default)
+    return key.strategy === 'hash' ? 'A table that is partitioned by hash has no default partition.' : undefined;
+  if (STRATEGIES[node.strategy ?? ''] !== key.strategy)
+    return `${label} is partitioned by ${key.strategy}, so the bound must be ${FORMS[key.strategy]}.`;
   if (node.modulus !== undefined && (node.remainder ?? 0) >= node.modulus)
-    return reject('The remainder must be less than the modulus.');
-  if (
-    key.strategy &&
-    [node.lowerdatums, node.upperdatums].some((values) => values && values.length !== key.keys.length)
-  )
-    return reject(`Each end needs one value for each of the ${key.keys.length} columns of the partition key.`);
+    return 'The remainder must be less than the modulus.';
+  if ([node.lowerdatums, node.upperdatums].some((values) => values && values.length !== key.keys.length))
+    return `Each end needs one value for each of the ${key.keys.length} columns of the partition key.`;
+  return undefined;
+}
 
+function faultOfPlace(inquiry: Inquiry, catalog: Catalog, parent: Relation, bound: PartitionBound): string | undefined {
   const type = keyTypeOf(parent);
-  for (const value of key.keys.length === 1
-    ? [node.listdatums, node.lowerdatums, node.upperdatums].flatMap((values) => values ?? [])
-    : []) {
-    const typer = as(value, 'ColumnRef') ? undefined : typerFor(inquiry, catalog, value, { noun: 'a bound' });
-    typer?.coercion.assign(typer.of(value), type, 'The partition key');
-  }
   const [from, to] = rangeOf(bound, type);
-  if (from >= to) return reject('This range is empty: its lower bound is not below its upper one.');
+  if (from >= to) return 'This range is empty: its lower bound is not below its upper one.';
   const rival = childrenOf(catalog, parent).find((child) => child.bound && overlaps(bound, child.bound, type));
-  if (rival && inquiry.trusts(catalog, 'relation', rival.name, rival) && !inquiry.hasFailed)
-    reject(
-      node.is_default
-        ? `${label} already has a default partition, ${code(labelOf(rival))}.`
-        : `This overlaps the partition ${code(labelOf(rival))}.${node.upperdatums ? ' A range takes its lower bound and not its upper one.' : ''}`,
-    );
+  if (!rival || !inquiry.trusts(catalog, 'relation', rival.name, rival)) return undefined;
+  if (bound.node.is_default)
+    return `${code(labelOf(parent))} already has a default partition, ${code(labelOf(rival))}.`;
+  const reminder = bound.node.upperdatums ? ' A range takes its lower bound and not its upper one.' : '';
+  return `This overlaps the partition ${code(labelOf(rival))}.${reminder}`;
+}
+
+function checkBound(inquiry: Inquiry, catalog: Catalog, parent: Relation, bound: PartitionBound): void {
+  const { listdatums = [], lowerdatums = [], upperdatums = [], location } = bound.node;
+  if (parent.isAssumed || !inquiry.trusts(catalog, 'relation', parent.name, parent)) return;
+  const values = parent.partitionKey?.keys.length === 1 ? [...listdatums, ...lowerdatums, ...upperdatums] : [];
+  for (const value of values.filter((own) => !as(own, 'ColumnRef'))) {
+    const typer = typerFor(inquiry, catalog, value, { noun: 'a bound' });
+    typer?.coercion.assign(typer.of(value), keyTypeOf(parent), 'The partition key');
+  }
+  const reason = faultOfForm(parent, bound) ?? faultOfPlace(inquiry, catalog, parent, bound);
+  if (reason && !inquiry.hasFailed) inquiry.reject('partition', reason, location, { covers: inquiry.whole });
 }
 
 /** What keeps a table from being a child of another. */

@@ -51,6 +51,7 @@ export interface Circumstances {
   readonly version: number;
   /** Whether the name is that of something made outside migrations. */
   isExternal(name: string): boolean;
+  hasExternalParts(table: Relation): boolean;
   rowsIn(table: Relation): 'none' | 'few' | 'many';
   /** The column is new, and all rows still hold what it was added with. */
   isUniform(table: Relation, column: string): boolean;

@@ -13,7 +13,8 @@ import { slice } from '../span';
 import { overTable, typerFor } from './binding';
 import { inheritance } from './columns';
 import { code, type Inquiry } from './inquiry';
-import { areComparable, defaultClassesFor } from './keys';
+import { areComparable } from './foreign-keys';
+import { defaultClassesFor } from './keys';
 import { columnLabel, requireType, seenColumn, seenRelation } from './lookups';
 import type { Checks, Step } from './rejection';
 import { routineLabel } from './routines';
@@ -27,6 +28,7 @@ function faultIn({ before, after }: Retyping, table: Relation, node: Node, isImm
     const listener: Listener = {
       ...more,
       mismatch: (reason) => faults.push(reason),
+      invalidInput: (reason) => faults.push(reason),
       mutable: isImmutable ? (culprit) => faults.push(`It would use ${culprit}, which is not immutable.`) : undefined,
     };
     new Binder(catalog, listener)

@@ -18,14 +18,16 @@ import {
   noteCertain,
   noteGaps,
   noteNamesakes,
+  noteNewTable,
   noteUncertain,
   noteUncertainDeclaration,
   type IsBlank,
 } from './evidence';
 import { Inquiry } from './inquiry';
 import { KEY_CHECKS } from './keys';
-import { checkNamesOn, NAME_CHECKS, subjectOf } from './names';
+import { NAME_CHECKS, subjectOf } from './names';
 import { Neighbours } from './neighbours';
+import { checkNamesOn } from './part-names';
 import { PARTITION_CHECKS } from './partitions';
 import { PendingTriggers } from './pending-triggers';
 import type { Check, Checks, Circumstances, Place, Rejection, Step } from './rejection';
@@ -124,6 +126,8 @@ export class Review {
       if (isSure) noteCertain(catalog, before, change);
       else if (!isSkipped) noteUncertain(catalog, before, change, isBlank);
       if ('table' in change && change.table) noteNamesakes(catalog, change.table);
+      if (change.kind === 'create-table')
+        noteNewTable(catalog, change, (table) => this.circumstances.hasExternalParts(table));
       if (!isSkipped) followSeeds(catalog, change, isSure);
     }
     for (const declaration of declarations) {
@@ -165,9 +169,15 @@ export class Review {
   }
 
   /** Leaves the catalog as the next migration will find it, which takes this one to have run. */
-  finish(created: Iterable<number>): void {
+  finish(created: Iterable<number>, searchPath: readonly string[] = []): void {
     const { catalog } = this;
+    catalog.lingeringPath = [...new Set([...catalog.lingeringPath, ...searchPath])];
     noteGaps(catalog, this.gaps);
+    if (this.statements.some(({ parsed }) => parsed.text.includes('pg_temp'))) {
+      for (const routine of catalog.routines().filter(({ schema }) => schema === 'pg_temp'))
+        catalog.removeRoutine(routine);
+      for (const type of catalog.types().filter(({ schema }) => schema === 'pg_temp')) catalog.removeType(type);
+    }
     for (const id of created) {
       const table = catalog.relation(id);
       if (table?.kind === 'table') catalog.hasHistory = true;

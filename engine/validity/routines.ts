@@ -7,12 +7,12 @@ import { matchingRoutines } from '../schema/dependents';
 import { labelOf, type Routine } from '../schema/model';
 import { existingRelation } from '../schema/relations';
 import { isKnownType, isSameType, typeToSql } from '../schema/types';
-import { shown } from '../schema/typing/coercion';
+import { Coercion, shown } from '../schema/typing/coercion';
 import { builtInFunctions, isCoreType } from '../schema/typing/inventory';
 import type { Listener } from '../schema/typing/listener';
 import { keyOf } from '../schema/typing/overloads';
 import { Binder } from '../schema/typing/queries';
-import { as, descendants } from '../sql/ast';
+import { as, descendants, option } from '../sql/ast';
 import { listenerFor } from './binding';
 import { code, type Inquiry } from './inquiry';
 import { missingRoutine, requireLabel, requireSchema, requireType } from './lookups';
@@ -97,7 +97,11 @@ function checkBody(inquiry: Inquiry, catalog: Catalog, routine: RoutineSpec, nod
           );
       },
     };
-    new Binder(scope, listener).statement(query, outer);
+    const { columns, isOpen } = new Binder(scope, listener).statement(query, outer);
+    const [last] = query === statements.at(-1)?.query && !isOpen && columns.length === 1 ? columns : [];
+    // A literal alone counts as text here, and takes any type there.
+    if (last?.type && last.type.name !== 'text')
+      new Coercion(scope, listener).assign(last, routine.returns && scope.resolve(routine.returns), 'The result');
     inquiry.takeOver(inner, start);
   }
 }
@@ -117,7 +121,10 @@ function createRoutine(inquiry: Inquiry, { change: { routine }, before, after, n
       message: `There is no language ${code(routine.language)}.`,
       choices: ['plpgsql'],
     });
-  checkBody(inquiry, after, routine, node);
+  const { options, sql_body: isStandard } = as(node, 'CreateFunctionStmt') ?? {};
+  if (!isStandard && !option(options, 'language'))
+    inquiry.reject('malformed', 'A function needs a LANGUAGE, such as `plpgsql` or `sql`.');
+  else checkBody(inquiry, after, routine, node);
   if (!old || !next || !inquiry.trusts(before, 'routine', name.name)) return;
   // Types of one name in two schemas, or `%TYPE`, can hide another overload.
   const inputs = ({ parameters }: Routine) =>

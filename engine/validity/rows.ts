@@ -11,11 +11,15 @@ import { constantOf, evaluate } from './evaluate';
 import { code, type Inquiry } from './inquiry';
 import { columnLabel, seenColumn, seenRelation } from './lookups';
 import type { Checks, Step } from './rejection';
-import { isCleared } from './seeds';
+import { isCleared, withoutColumns } from './seeds';
 
 const SEEDED = 'a row that a migration inserted';
 
-const seedsOf = (catalog: Catalog, table: Relation): readonly Row[] => catalog.seeds.get(table.id) ?? [];
+/** Without the columns that another clause of the statement converts. */
+function seedsOf({ place }: Inquiry, catalog: Catalog, table: Relation): readonly Row[] {
+  const converted = place.parsed.changes.flatMap((change) => (change.kind === 'alter-type' ? change.column : []));
+  return (catalog.seeds.get(table.id) ?? []).map((row) => withoutColumns(row, converted));
+}
 
 /** The key of a row, if all of it is known and none of it is NULL. */
 export function keyIn(row: Row, { keys, isUnique, isPartial }: IndexShape): string | undefined {
@@ -28,12 +32,12 @@ export function keyIn(row: Row, { keys, isUnique, isPartial }: IndexShape): stri
 export const spellKey = (key: string): string => key.slice(0, key.indexOf('\0'));
 
 function checkNotNull(inquiry: Inquiry, catalog: Catalog, table: Relation, column: string): void {
-  if (seedsOf(catalog, table).some((row) => row[column] === null))
+  if (seedsOf(inquiry, catalog, table).some((row) => row[column] === null))
     inquiry.reject('rows', `Fails, as ${columnLabel(table, column)} is NULL in ${SEEDED}. Fill it first.`);
 }
 
 function checkUnique(inquiry: Inquiry, catalog: Catalog, table: Relation, shape: IndexShape): void {
-  const keys = seedsOf(catalog, table).map((row) => keyIn(row, shape));
+  const keys = seedsOf(inquiry, catalog, table).map((row) => keyIn(row, shape));
   const twice = keys.find((key, position) => key !== undefined && keys.indexOf(key) < position);
   if (twice !== undefined)
     inquiry.reject('rows', `Fails, as migrations have inserted ${spellKey(twice)} into ${code(labelOf(table))} twice.`);
@@ -51,7 +55,7 @@ function checkCondition(inquiry: Inquiry, catalog: Catalog, table: Relation, nod
     const value = added[column];
     const message = `Fails if ${code(labelOf(table))} has rows, as ${code(column)} is ${typeof value === 'string' ? shown(value) : 'NULL'} in all of them. Backfill it first.`;
     inquiry.reject(value === null ? 'null-values' : 'rows', message);
-  } else if (seedsOf(catalog, table).some((row) => evaluate(node, table, row) === false))
+  } else if (seedsOf(inquiry, catalog, table).some((row) => evaluate(node, table, row) === false))
     inquiry.reject('rows', `Fails, as ${SEEDED} does not pass this check.`);
 }
 
@@ -80,7 +84,7 @@ function checkConversion(inquiry: Inquiry, { change, before }: Step<'alter-type'
   const [from, to] = [baseTypeOf(before, column.type), baseTypeOf(before, before.resolve(change.type))];
   const [oldLabels, newLabels] = [from, to].map(({ id }) => before.type(id)?.values);
   const label = columnLabel(table, column.name);
-  const seeded = seedsOf(before, table).flatMap((row) => row[column.name] ?? []);
+  const seeded = (before.seeds.get(table.id) ?? []).flatMap((row) => row[column.name] ?? []);
   const isLost = (text: string) => {
     if (newLabels) return !newLabels.includes(text);
     return (isStringType(from) && !isValidInput(to.name, text)) || (!change.using && !isWithinLimits(to, text));

@@ -3,7 +3,7 @@ import type { InsertStmt, Node } from '@pgsql/types';
 import type { Change } from '../changes/change';
 import type { Catalog } from '../schema/catalog';
 import type { Relation, Row } from '../schema/model';
-import { referencedBy } from '../schema/relationships';
+import { familyOf, referencedBy } from '../schema/relationships';
 import { domainsOf } from '../schema/types';
 import { as, columnOf, descendants, each, relationName, strings, withoutCasts } from '../sql/ast';
 import { constantOf } from './evaluate';
@@ -27,16 +27,31 @@ export function rowsOf(catalog: Catalog, table: Relation, { cols, selectStmt }: 
 }
 
 /** Nothing but the statement itself decides what is stored. */
-export const takesRowsAsWritten = (catalog: Catalog, table: Relation): boolean =>
-  table.kind === 'table' &&
-  !table.isAssumed &&
-  catalog.certainty.isSure('made', { kind: 'attachment', owner: table.id }) &&
-  !table.attachments.some(({ kind, isBefore, events }) => kind === 'rule' || (isBefore && events?.includes('insert')));
+export function takesRowsAsWritten(catalog: Catalog, table: Relation): boolean {
+  const kin = familyOf(catalog, table);
+  for (
+    let parent = catalog.relation(table.parents[0]);
+    parent && !kin.includes(parent);
+    parent = catalog.relation(parent.parents[0])
+  )
+    kin.push(parent);
+  const isPlain = ({ id, isAssumed, attachments }: Relation) =>
+    !isAssumed &&
+    catalog.certainty.isSure('made', { kind: 'attachment', owner: id }) &&
+    !attachments.some(({ kind, isBefore, events }) => kind === 'rule' || (isBefore && events?.includes('insert')));
+  return table.kind === 'table' && kin.every(isPlain);
+}
+
+export const withoutColumns = (row: Row, columns: readonly (string | undefined)[]): Row =>
+  Object.fromEntries(Object.entries(row).filter(([name]) => !columns.includes(name)));
 
 function forget(catalog: Catalog, table: Relation | undefined, columns: readonly (string | undefined)[]): void {
   const rows = table && catalog.seeds.get(table.id);
-  const without = (row: Row) => Object.fromEntries(Object.entries(row).filter(([name]) => !columns.includes(name)));
-  if (rows) catalog.seeds = catalog.seeds.set(table.id, rows.map(without));
+  if (rows)
+    catalog.seeds = catalog.seeds.set(
+      table.id,
+      rows.map((row) => withoutColumns(row, columns)),
+    );
 }
 
 function followQuery(catalog: Catalog, node: Node, isCertain: boolean): void {
@@ -70,7 +85,10 @@ function followQuery(catalog: Catalog, node: Node, isCertain: boolean): void {
   for (const table of reached) for (const next of catalog.referrers(table)) reached.add(next);
   for (const table of [...removals.map(tableOf), ...reached]) if (table) catalog.seeds = catalog.seeds.remove(table.id);
 
-  const table = insert && isCertain && !insert.onConflictClause ? tableOf(insert) : undefined;
+  const table =
+    insert && isCertain && !insert.onConflictClause && insert.override !== 'OVERRIDING_USER_VALUE'
+      ? tableOf(insert)
+      : undefined;
   if (insert && table && takesRowsAsWritten(catalog, table))
     catalog.seeds = catalog.seeds.update(table.id, [], (rows) =>
       rows.length < MAX_SEEDS ? [...rows, ...rowsOf(catalog, table, insert)] : rows,

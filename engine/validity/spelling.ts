@@ -32,7 +32,7 @@ export const FOREIGN_FUNCTIONS = translations({
 /** Keywords of the grammar, which the catalog has under other names. */
 export const TYPE_KEYWORDS = 'integer int bigint smallint boolean real decimal serial bigserial smallserial'.split(' ');
 
-const simplified = (name: string) => name.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
+export const simplified = (name: string): string => name.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
 
 /** One letter too many, too few or wrong, or two in each other's place. Numbers and plurals tell real names apart. */
 export function isSlipOf(written: string, name: string): boolean {
@@ -46,7 +46,10 @@ export function isSlipOf(written: string, name: string): boolean {
 /** The candidates that are closest, if any is close enough to be a slip. */
 export function nearest(written: string, candidates: Iterable<string>): string[] {
   const wanted = simplified(written);
-  const limit = wanted.length < 4 ? 1 : Math.max(2, Math.floor(wanted.length / 5));
+  const limit = Math.min(
+    Math.floor(wanted.length / 2),
+    wanted.length < 3 ? 0 : Math.max(2, Math.floor(wanted.length / 5)),
+  );
   const scored = [...new Set(candidates)].map((name) => ({ name, score: distance(wanted, simplified(name)) }));
   const best = scored.reduce((least, { score }) => Math.min(least, score), limit);
   return scored

@@ -148,12 +148,3 @@ export function touchesOf(catalog: Catalog, change: Change): Touch[] {
       return [];
   }
 }
-
-/** What CASCADE may take along beyond the dependents that the catalog follows. */
-export function cascadeOf(change: Change): ObjectKind[] {
-  if (!('cascade' in change) || !change.cascade) return [];
-  if (change.kind === 'drop-relation' || change.kind === 'drop-column') return ['routine', 'view'];
-  if (change.kind === 'drop-type' || change.kind === 'drop-routine' || change.kind === 'drop-schema')
-    return ['routine', 'view', 'attachment', 'index', 'constraint'];
-  return [];
-}

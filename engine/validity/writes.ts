@@ -8,7 +8,7 @@ import { as, columnOf, columnsIn, descendants, each, isNullLiteral, relationName
 import { checkQuery } from './binding';
 import { evaluate } from './evaluate';
 import { code, type Inquiry } from './inquiry';
-import { coversExactly } from './keys';
+import { coversExactly } from './foreign-keys';
 import { columnLabel, requireColumn, requirePart, requireRelation, seenColumn, seenRelation } from './lookups';
 import { mayHavePartitionFor } from './partitions';
 import type { Checks } from './rejection';
@@ -24,19 +24,13 @@ function checkConflictTarget(
   { infer, action, location }: OnConflictClause,
 ): void {
   const reject = (message: string) => inquiry.reject('write', message, location);
-  if (!infer)
-    return action === 'ONCONFLICT_UPDATE'
-      ? reject('DO UPDATE needs the columns of a unique key after ON CONFLICT.')
-      : undefined;
-  if (infer.conname !== undefined) {
+  if (!infer && action === 'ONCONFLICT_UPDATE')
+    reject('DO UPDATE needs the columns of a unique key after ON CONFLICT.');
+  if (infer?.conname !== undefined) {
     const hint = named(table.indexes, infer.conname) && 'That is an index: name its columns instead.';
-    return requirePart(inquiry, catalog, table, {
-      noun: 'constraint',
-      name: infer.conname,
-      parts: table.constraints,
-      hint,
-    });
+    requirePart(inquiry, catalog, table, { noun: 'constraint', name: infer.conname, parts: table.constraints, hint });
   }
+  if (!infer?.indexElems) return;
   const elements = each(infer.indexElems, 'IndexElem');
   const plain = elements.flatMap(({ name, expr }) => name ?? columnOf(expr) ?? []);
   if (
@@ -110,7 +104,8 @@ function checkKeys(
   at: number | undefined,
 ): void {
   for (const index of table.indexes.filter(
-    ({ name, isUnique }) => isUnique && inquiry.trusts(catalog, 'index', name, table),
+    ({ name, isUnique }) =>
+      isUnique && !named(table.constraints, name)?.timing && inquiry.trusts(catalog, 'index', name, table),
   )) {
     const taken = new Set((catalog.seeds.get(table.id) ?? []).map((row) => keyIn(row, index)));
     for (const key of rows.flatMap((row) => keyIn(row, index) ?? [])) {
@@ -147,7 +142,7 @@ function checkInsert(inquiry: Inquiry, catalog: Catalog, table: Relation, insert
     if (isWritten)
       checkComputed(inquiry, table, named(table.columns, name), location, override !== 'OVERRIDING_NOT_SET');
   }
-  if (!takesRowsAsWritten(catalog, table)) return;
+  if (!takesRowsAsWritten(catalog, table) || override === 'OVERRIDING_USER_VALUE') return;
 
   const isRequired = ({ name, type, notNull, default: value, identity, generated }: Column) =>
     notNull &&

@@ -97,8 +97,9 @@ test("another database's files are no part of history", () => {
   ]);
 });
 
-test('a temporary table ends with its migration', () => {
-  const sql = 'CREATE TEMP TABLE ids AS SELECT id FROM users;';
+test('what is temporary ends with its migration', () => {
+  const sql =
+    "CREATE TEMP TABLE ids AS SELECT id FROM users; CREATE FUNCTION pg_temp.f() RETURNS int LANGUAGE sql AS 'SELECT 1';";
   expect(afterHistory(sql, sql)).toEqual([]);
 });
 
@@ -107,6 +108,9 @@ test.each([
   ['audit.*', 'ALTER TABLE audit.log ADD x int'],
   ['public.legacy', 'DROP TABLE legacy'],
   ['users.bio', USES.column],
+  ['users.bio', 'CREATE VIEW a AS SELECT * FROM users; SELECT bio FROM a'],
+  ['users.bio', 'CREATE TABLE a (LIKE users); SELECT bio FROM a'],
+  ['postgis', USES.type],
   ['by_hand', USES.index],
   ['citext', USES.extension],
   ['users.*', 'CREATE TABLE a (login text REFERENCES users (login))'],

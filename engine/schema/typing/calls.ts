@@ -40,6 +40,9 @@ export class Calls {
 
   operator(symbol: string, operands: readonly Operand[], at?: number): Value {
     const isClosed = this.coercion.knowsAllCasts;
+    // Beside an array, a literal is read as an array too.
+    const array = symbol === '||' ? operands.find(({ type }) => type?.isArray) : undefined;
+    for (const operand of array ? operands : []) this.coercion.input(operand, keyOf(this.catalog, array?.type));
     return this.resolve(symbol, builtInOperators(symbol), [], {
       label: `the operator \`${symbol}\``,
       operands,
@@ -92,7 +95,8 @@ export class Calls {
       coercion.input(operand, key);
       if (operand.node && key !== given[position]) listener.coerced?.(operand.node, typeOfKey(catalog, key));
     });
-    if (listener.mutable && picked.every((overload) => this.isMutable(overload, given)))
+    const isMarked = catalog.markedImmutable.has(name) && !own.length;
+    if (listener.mutable && !isMarked && picked.every((overload) => this.isMutable(overload, given)))
       listener.mutable(call.label, at);
     const routine = agreed(picked.map((overload) => overload.routine));
     if (routine) listener.calls?.(routine);

@@ -61,8 +61,14 @@ export class Coercion {
       const [own, relation] = [this.catalog.type(id), name === 'regclass' ? relationIn(element) : undefined];
       if (own) this.listener.label?.(own, element, at);
       else if (relation) this.listener.relation?.(relation, at);
-      else if (!isValidInput(name, element))
-        this.listener.mismatch?.(`${shown(element)} is no valid ${this.spell(name)}.`, at);
+      else if (!isValidInput(name, element)) {
+        // A library may turn a list or an object into JSON, or into an array.
+        const isPlain = !isArray && !/^[[{]/.test(text) && !name.startsWith('json');
+        this.listener[isPlain ? 'invalidInput' : 'mismatch']?.(
+          `${shown(element)} is no valid ${this.spell(name)}.`,
+          at,
+        );
+      }
     }
   }
 

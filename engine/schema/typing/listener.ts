@@ -15,7 +15,9 @@ export interface Listener {
   /** Only this extension, which history does not install, would supply it. */
   needsExtension?(extension: string, what: string, at?: number): void;
   label?(type: UserType, value: string, at?: number): void;
-  /** Types that do not go together, or a literal that its type rejects. */
+  /** A text that a type for single values rejects, however it is sent. */
+  invalidInput?(reason: string, at?: number): void;
+  /** Types that do not go together, or any other value that does not suit its type. */
   mismatch?(reason: string, at?: number): void;
   /** A form that PostgreSQL rejects whatever the types. */
   malformed?(reason: string, at?: number): void;

@@ -7,6 +7,7 @@ import { labelOf, named } from '../model';
 import type { Output } from '../scopes';
 import type { Value } from './coercion';
 import { Typer } from './expressions';
+import { checkGrouping } from './grouping';
 import type { Listener } from './listener';
 import { outputName } from './output-names';
 import {
@@ -33,6 +34,8 @@ interface OpenLevel extends Level {
 }
 
 const TEXT: ColumnType = { name: 'text', modifiers: [], isArray: false };
+
+const counted = (count: number, noun: string) => `${count} ${noun}${count === 1 ? '' : 's'}`;
 
 const joined = (shapes: readonly Shape[]): Shape => ({
   columns: shapes.flatMap(({ columns }) => columns),
@@ -113,6 +116,7 @@ export class Binder {
       as(node, 'ColumnRef')?.fields?.length === 1 && (result.isOpen || named(result.columns, columnOf(node) ?? ''));
     const keys = [...sorted, ...(select.groupClause ?? []), ...(select.distinctClause ?? [])];
     typer.all(keys.filter((node) => !isOutput(node) && !as(node, 'RowExpr')));
+    if (this.listener.malformed) checkGrouping(this.catalog, this.listener, select, level);
     return result;
   }
 
@@ -130,7 +134,7 @@ export class Binder {
     const uneven = isOpen ? undefined : arms.find(({ columns }) => columns.length !== first.columns.length);
     if (uneven)
       this.listener.malformed?.(
-        `This has ${uneven.columns.length} values, and the first has ${first.columns.length}.`,
+        `This has ${counted(uneven.columns.length, 'value')}, and the first has ${first.columns.length}.`,
         uneven.values?.[0]?.at,
       );
     const typer = this.typerAt(level);
@@ -260,6 +264,10 @@ export class Binder {
       const { name, indirection, location } = assignment;
       if (!indirection && assignments.findIndex((other) => other.name === name) < position)
         this.listener.malformed?.(`\`${name ?? ''}\` is set twice.`, location);
+      if (indirection && name === target.alias && !target.isOpen && !named(target.columns, name)) {
+        this.listener.malformed?.(`SET takes a bare column. Leave out \`${name}.\` here.`, location);
+        continue;
+      }
       this.store(typer, target, name, this.targetType(target, assignment), typer.of(assignment.val));
     }
   }
@@ -278,7 +286,10 @@ export class Binder {
     for (const row of rows.filter(({ isOpen }) => !isOpen)) {
       const values = row.values ?? row.columns.map(({ type }): Value => ({ type }));
       if (values.length > columns.length || (values.length < columns.length && listed.length)) {
-        this.listener.malformed?.(`There are ${values.length} values for ${columns.length} columns.`, values[0]?.at);
+        this.listener.malformed?.(
+          `This has ${counted(values.length, 'value')} for ${counted(columns.length, 'column')}.`,
+          values[0]?.at,
+        );
         return;
       }
       for (const [position, value] of values.entries())

@@ -97,7 +97,10 @@ export function findColumn(
     if (sources.some(mayHave)) return undefined;
   }
   // A source's name stands for its whole row, and `row.name` may call a function.
-  const isElse = alias === undefined ? aliased !== undefined : catalog.findRoutines({ name }).length > 0;
+  const isElse =
+    alias === undefined
+      ? aliased !== undefined
+      : catalog.findRoutines({ name }).length > 0 || /^(?:to|row_to)_json/.test(name);
   if (isElse || SYSTEM_COLUMNS.includes(name)) return undefined;
   const searched = levels.flatMap(({ sources }) => sources);
   const others = searched.flatMap(({ columns }) => columns.filter(({ isUnseen }) => !isUnseen).map((own) => own.name));

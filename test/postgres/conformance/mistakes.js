@@ -228,6 +228,8 @@ export const MISTAKES = {
     [VIEW, 'CREATE TABLE a (u bigint REFERENCES «people¦users» (id))'],
   ),
   'type-mismatch': pairs(
+    ['CREATE TABLE a (tags text[]);', "UPDATE a SET tags = tags || '«x¦{x}»'"],
+    "CREATE FUNCTION f() RETURNS «uuid¦bigint» LANGUAGE sql AS 'SELECT count(*) FROM users'",
     "ALTER TABLE users ADD n int DEFAULT '«¦5»'",
     "ALTER TABLE users ADD n int DEFAULT «'1.5'¦1.5»",
     'ALTER TABLE users ADD n smallint DEFAULT «70000¦7000»',
@@ -349,6 +351,9 @@ export const MISTAKES = {
     ],
   ),
   'invalid-statement': pairs(
+    'CREATE VIEW a AS SELECT team_id, name, count(*) FROM users GROUP BY «team_id¦id»',
+    "UPDATE users u SET «u.¦»name = 'a' WHERE id = 1",
+    "CREATE FUNCTION f() RETURNS int «¦LANGUAGE sql »AS 'SELECT 1'",
     `ALTER TABLE users ADD status text DEFAULT «"active"¦'active'»`,
     'ALTER TABLE users ADD nick text DEFAULT «name¦current_user»',
     'ALTER TABLE users ADD t bigint DEFAULT «(SELECT min(id) FROM teams)¦1»',
@@ -489,3 +494,52 @@ export const MISTAKES = {
     ],
   ),
 };
+
+const FILL = `CREATE FUNCTION fill() RETURNS int LANGUAGE plpgsql AS $$ DECLARE n int; BEGIN
+  UPDATE users SET z = 1 WHERE z IS NULL; GET DIAGNOSTICS n = ROW_COUNT; RETURN n; END $$;`;
+const filledBy = (body) => [
+  FILL,
+  `ALTER TABLE users ADD z int; DO $$ DECLARE n int; BEGIN ${body} END $$; ALTER TABLE users ALTER z SET NOT NULL`,
+];
+
+/** [history, migration, first version]: these run, for a reason that is easy to overlook. */
+export const ODDITIES = [
+  filledBy('WHILE fill() > 0 LOOP END LOOP;'),
+  filledBy('n := fill();'),
+  filledBy("RAISE NOTICE '%', fill();"),
+  [
+    `${FILL} CREATE FUNCTION outer_fill() RETURNS int LANGUAGE plpgsql AS $$ BEGIN RETURN fill(); END $$;`,
+    filledBy('PERFORM outer_fill();')[1],
+  ],
+  [
+    `${LOGS} INSERT INTO logs VALUES (1, '2030-01-02');`,
+    'ALTER TABLE logs ADD z int; UPDATE logs_a SET z = 1; ALTER TABLE logs ALTER z SET NOT NULL',
+  ],
+  [
+    'CREATE SCHEMA app; CREATE TABLE app.t (i int);',
+    "SELECT set_config('search_path', current_setting('search_path') || ',app', true); ALTER TABLE t ADD j int",
+  ],
+  [TIERS, 'ALTER TABLE tiers ALTER seats TYPE bigint USING coalesce(seats, 1), ALTER seats SET NOT NULL'],
+  ["DELETE FROM pg_enum WHERE enumlabel = 'paid';", "ALTER TYPE plan ADD VALUE 'paid'", 12],
+  ['CREATE EXTENSION unaccent; ALTER FUNCTION unaccent(text) IMMUTABLE;', 'CREATE INDEX ON users (unaccent(name))'],
+  [
+    `${LOGS} CREATE FUNCTION f() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN NEW.id = 1; RETURN NEW; END $$; CREATE TRIGGER t BEFORE INSERT ON logs_a FOR EACH ROW EXECUTE PROCEDURE f();`,
+    "INSERT INTO logs (day) VALUES ('2030-01-02')",
+  ],
+  [
+    'CREATE TABLE a (id int, pos int UNIQUE DEFERRABLE INITIALLY DEFERRED); INSERT INTO a VALUES (1, 1);',
+    'INSERT INTO a VALUES (2, 1); UPDATE a SET pos = 2 WHERE id = 1',
+  ],
+  ['CREATE TYPE pair AS (a int, b text); CREATE TABLE pairs OF pair;', 'INSERT INTO pairs (a) VALUES (1)'],
+  ['CREATE CAST (text AS plan) WITH INOUT AS ASSIGNMENT; CREATE TABLE a (p text);', 'ALTER TABLE a ALTER p TYPE plan'],
+  [
+    'CREATE FUNCTION f() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN CREATE TABLE made (i int); RETURN NEW; END $$; CREATE TRIGGER t AFTER INSERT ON teams EXECUTE PROCEDURE f();',
+    "INSERT INTO teams VALUES (0, 'a'); DROP TABLE made",
+  ],
+  ['CREATE INDEX ON users (date(seen));', 'ALTER TABLE users ALTER seen TYPE date'],
+  ['', 'SELECT u.to_jsonb, u, u.tableoid FROM users u JOIN teams USING (id) WHERE id = 1'],
+  [
+    '',
+    'WITH RECURSIVE up (n) AS (SELECT 1 UNION SELECT n + 1 FROM up WHERE n < 3) SELECT n AS m FROM up, LATERAL (SELECT n * 2 AS d) x ORDER BY m, d',
+  ],
+];

@@ -2,7 +2,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { MIGRATION, sqlProject } from '../../support/project';
 import { rows, SCHEMA } from '../../support/schema';
 import { CONFORMANCE_MAJORS, openDatabase } from '../support/database';
-import { MISTAKES } from './mistakes';
+import { MISTAKES, ODDITIES } from './mistakes';
 
 describe.each(CONFORMANCE_MAJORS)('PostgreSQL %i', (major) => {
   let database;
@@ -25,6 +25,13 @@ describe.each(CONFORMANCE_MAJORS)('PostgreSQL %i', (major) => {
     sqlProject(SCHEMA + history, migration, { pgVersion: major, runner: 'sqlx' })
       .findings(MIGRATION)
       .filter(({ category, isFault }) => category === 'failure' || category === 'syntax' || isFault);
+
+  test.each(ODDITIES.filter(([, , since = 0]) => since <= major))('runs: %s ▸ %s', async (history, migration) => {
+    await database.query(`BEGIN; ${history}`);
+    const error = await errorOf(migration);
+    await database.query('ROLLBACK');
+    expect([error, ...failuresIn(history, migration).map(({ message }) => message)]).toEqual([undefined]);
+  });
 
   describe.each(Object.entries(MISTAKES))('%s', (rule, cases) => {
     test.each(cases.filter(([, , , since = 0]) => since <= major))('%s ▸ %s', async (history, wrong, right) => {

@@ -18,7 +18,10 @@ export function predict(history, migration, pgVersion, runner) {
     locks: Object.fromEntries(locks.map(({ table, mode }) => [nameOf(table), mode])),
     work: Object.fromEntries(locks.filter(({ work }) => work).map(({ table, work }) => [nameOf(table), work])),
   }));
-  const categories = findings.filter(({ rule }) => rule !== 'unbatched-write').map(({ category }) => category);
+  // The warning is about rows that the server's tables may not have.
+  const isSure = ({ rule, severity }) =>
+    rule !== 'unbatched-write' && (rule !== 'dropped-enum-label' || severity === 'error');
+  const categories = findings.filter(isSure).map(({ category }) => category);
   const verdict =
     categories.includes('failure') || categories.includes('syntax')
       ? 'fails'
