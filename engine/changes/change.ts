@@ -207,6 +207,8 @@ interface Changes {
     readonly constraints: readonly ConstraintSpec[];
     readonly like: readonly { readonly table: QualifiedName; readonly options: number }[];
     readonly parents: readonly QualifiedName[];
+    /** OF a composite type, which gives it columns that are not followed. */
+    readonly isTyped: boolean;
     readonly bound?: PartitionBound;
     readonly partitionKey?: PartitionKey;
   };

@@ -58,6 +58,7 @@ export function readCreateTable(
         options,
       })),
       parents: each(statement.inhRelations, 'RangeVar').map(relationName),
+      isTyped: statement.ofTypename !== undefined,
       bound: statement.partbound && readBound(tokens, statement.partbound),
       partitionKey: statement.partspec && {
         strategy: STRATEGIES[statement.partspec.strategy ?? 'PARTITION_STRATEGY_LIST'],

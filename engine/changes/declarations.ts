@@ -29,7 +29,7 @@ export type Declaration =
   /** Makes or drops something that the catalog does not follow. Without a kind it may be anything. */
   | { readonly kind: 'unfollowed'; readonly object?: UnfollowedKind; readonly name?: string };
 
-export type UnfollowedKind = 'relation' | 'routine' | 'type' | 'operator' | 'constraint' | 'column' | 'publication';
+export type UnfollowedKind = 'relation' | 'routine' | 'type' | 'operator' | 'constraint' | 'publication';
 
 const unfollowed = (object?: UnfollowedKind, name?: string): Declaration[] => [{ kind: 'unfollowed', object, name }];
 
@@ -89,7 +89,7 @@ const READERS: { [Tag in NodeTag]?: (statement: NodeOf<Tag>) => Declaration[] } 
     return type ? [{ kind: 'sequence-type', sequence: relationName(sequence), type: readType(type).name }] : [];
   },
   AlterTableStmt: readAlterTable,
-  CreateStmt: ({ tableElts, ofTypename }) => (ofTypename ? unfollowed('column') : namedNotNulls(tableElts)),
+  CreateStmt: ({ tableElts }) => namedNotNulls(tableElts),
   DropStmt: readDrop,
   CreateSchemaStmt: ({ schemaname, authrole, schemaElts, if_not_exists: ifNotExists = false }) => [
     { kind: 'create-schema', name: schemaname ?? authrole?.rolename ?? '', ifNotExists },

@@ -285,7 +285,10 @@ export function examine(
   }
   if (!('cascade' in change)) return;
   const dependents = obstacles(exam, change, table, siblings);
-  const certain = dependents.filter((dependent) => exam.catalog.isCertain(dependent.table));
+  // A temporary table may have ended with a transaction.
+  const certain = dependents.filter(
+    ({ table: holder }) => exam.catalog.isCertain(holder) && holder.schema !== 'pg_temp',
+  );
   if (change.cascade)
     exam.lock(
       dependents.map((dependent) => dependent.table),

@@ -58,7 +58,7 @@ export function createTable(catalog: Catalog, change: Change<'create-table'>): v
     kind: change.relationKind,
     persistence: change.persistence,
     partitionKey: change.partitionKey,
-    isAssumed: [...parents, ...models.map(({ source }) => source)].some((source) => source.isAssumed),
+    isAssumed: change.isTyped || [...parents, ...models.map(({ source }) => source)].some((source) => source.isAssumed),
   });
 
   const columns = new Map<string, Column>();

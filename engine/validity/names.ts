@@ -3,6 +3,7 @@ import type { RelationKind } from '../changes/change';
 import type { Catalog } from '../schema/catalog';
 import { labelOf, type Relation } from '../schema/model';
 import { shown } from '../schema/typing/coercion';
+import { isSystemColumn } from '../schema/typing/sources';
 import { as, each } from '../sql/ast';
 import type { QualifiedName } from '../sql/identifiers';
 import { code, type Inquiry } from './inquiry';
@@ -148,6 +149,8 @@ export const NAME_CHECKS: Checks = {
       item.name !== undefined && all.findIndex(({ name }) => name === item.name) < position;
     for (const { name = '', span } of [...change.columns.filter(isRepeated), ...change.constraints.filter(isRepeated)])
       inquiry.reject('duplicate', `${code(name)} is defined twice.`, inquiry.spanOf(name, span.start));
+    for (const { name, span } of change.columns.filter((column) => isSystemColumn(column.name)))
+      inquiry.reject('duplicate', `Every table has a system column ${code(name)}.`, span.start);
     const [, second] = change.constraints.filter(({ kind }) => kind === 'primary-key');
     if (second)
       inquiry.reject(

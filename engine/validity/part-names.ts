@@ -4,7 +4,7 @@ import type { Catalog } from '../schema/catalog';
 import { isInheritedAsIs } from '../schema/constraints';
 import { labelOf, named, primaryKeyOf, type Relation } from '../schema/model';
 import { familyOfType, isSameType, typeToSql } from '../schema/types';
-import { SYSTEM_COLUMNS } from '../schema/typing/sources';
+import { isSystemColumn } from '../schema/typing/sources';
 import { as } from '../sql/ast';
 import { code, type Inquiry } from './inquiry';
 import * as find from './lookups';
@@ -53,8 +53,7 @@ function requireFreeColumn(inquiry: Inquiry, catalog: Catalog, table: Relation, 
   const message = `${code(labelOf(table))} already has a column ${code(name)}.`;
   if (find.seenColumn(table, name))
     inquiry.duplicate(catalog, { kind: 'column', name, owner: table.id }, message, 'duplicate_column', at);
-  else if (SYSTEM_COLUMNS.includes(name) && name !== 'oid')
-    inquiry.reject('duplicate', `Every table has a system column ${code(name)}.`, name);
+  else if (isSystemColumn(name)) inquiry.reject('duplicate', `Every table has a system column ${code(name)}.`, name);
 }
 
 function requireKind(inquiry: Inquiry, catalog: Catalog, table: Relation, wanted: readonly RelationKind[]): void {

@@ -29,6 +29,9 @@ export const OPEN: Shape = { columns: [], isOpen: true };
 
 export const SYSTEM_COLUMNS = ['tableoid', 'ctid', 'xmin', 'xmax', 'cmin', 'cmax', 'oid'];
 
+/** `oid` is one only before PostgreSQL 12, and only on request. */
+export const isSystemColumn = (name: string): boolean => name !== 'oid' && SYSTEM_COLUMNS.includes(name);
+
 /** Without the types that may have changed unseen. */
 export function sourceFor(catalog: Catalog, relation: Relation, alias = relation.name): Source {
   const { certainty } = catalog;

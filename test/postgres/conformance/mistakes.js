@@ -134,6 +134,7 @@ export const MISTAKES = {
     'CREATE TABLE a (id int PRIMARY KEY, n int «PRIMARY KEY¦UNIQUE»)',
     'CREATE TABLE a (id int CONSTRAINT «users¦a»_pkey PRIMARY KEY)',
     'ALTER TABLE users ADD «¦IF NOT EXISTS »email text',
+    'CREATE TABLE a («xmin¦x_min» int)',
     'ALTER TABLE users ADD «xmin¦x_min» int',
     'ALTER TABLE users ADD bio text, ADD «bio¦biography» text',
     'ALTER TABLE users «¦DROP age, »ADD age bigint',
@@ -530,7 +531,10 @@ export const ODDITIES = [
     'CREATE TABLE a (id int, pos int UNIQUE DEFERRABLE INITIALLY DEFERRED); INSERT INTO a VALUES (1, 1);',
     'INSERT INTO a VALUES (2, 1); UPDATE a SET pos = 2 WHERE id = 1',
   ],
-  ['CREATE TYPE pair AS (a int, b text); CREATE TABLE pairs OF pair;', 'INSERT INTO pairs (a) VALUES (1)'],
+  [
+    'CREATE TYPE pair AS (a int, b text); ',
+    'CREATE TABLE pairs OF pair (PRIMARY KEY (a)); INSERT INTO pairs (a) VALUES (1)',
+  ],
   ['CREATE CAST (text AS plan) WITH INOUT AS ASSIGNMENT; CREATE TABLE a (p text);', 'ALTER TABLE a ALTER p TYPE plan'],
   [
     'CREATE FUNCTION f() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN CREATE TABLE made (i int); RETURN NEW; END $$; CREATE TRIGGER t AFTER INSERT ON teams EXECUTE PROCEDURE f();',
