@@ -55,7 +55,7 @@ function write(exam: Examination, scope: Scope, table: Relation, isBulk: boolean
   const { session } = exam;
   if (isBulk && session.isInUse(table)) exam.effect.bulkWrite ??= table;
   // A trigger may write anywhere, and a partition's rows are its parent's.
-  session.forgetUniformColumns(table.attachments.length || table.parents.length ? undefined : table);
+  session.forgetUniformColumns(table.attachments.length || table.parents.length ? undefined : table, scope.assigned);
   for (const member of familyOf(exam.catalog, table)) {
     if (scope.command === 'delete' && scope.sources.length === 1 && !scope.conditions.length)
       session.setRows(member, 'none');

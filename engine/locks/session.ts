@@ -78,9 +78,10 @@ export class Session {
   }
 
   /** Something wrote to the table, or may have written to any. */
-  forgetUniformColumns(table?: Relation): void {
-    for (const key of this.uniformColumns.keys())
-      if (!table || key.startsWith(`${table.id}.`)) this.uniformColumns.delete(key);
+  forgetUniformColumns(table?: Relation, columns?: readonly string[]): void {
+    const isMeant = (key: string) =>
+      !table || (columns?.some((column) => key === `${table.id}.${column}`) ?? key.startsWith(`${table.id}.`));
+    for (const key of this.uniformColumns.keys()) if (isMeant(key)) this.uniformColumns.delete(key);
   }
 
   setting(name: string): string | undefined {

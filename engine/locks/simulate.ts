@@ -303,8 +303,14 @@ class Simulator {
           ? 'varied'
           : newColumnValues({ catalog, version: session.version }, change.column);
       if (values !== 'varied') session.uniformColumns.set(`${table.id}.${change.column.name}`, values);
-    } else if (table && ['alter-type', 'rename-column', 'drop-column', 'truncate'].includes(change.kind))
-      session.forgetUniformColumns(table);
+    } else if (
+      table &&
+      (change.kind === 'alter-type' || change.kind === 'drop-column' || change.kind === 'rename-column')
+    ) {
+      const values = session.uniformColumns.get(`${table.id}.${change.column}`);
+      session.forgetUniformColumns(table, [change.column]);
+      if (values && change.kind === 'rename-column') session.uniformColumns.set(`${table.id}.${change.to}`, values);
+    } else if (table && change.kind === 'truncate') session.forgetUniformColumns(table);
   }
 
   private control(exam: Examination, site: Site, change: Change<'transaction'>): void {

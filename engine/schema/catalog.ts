@@ -6,6 +6,7 @@ import { named, type Constraint, type Index, type Relation, type Routine, type R
 
 export const DEFAULT_SEARCH_PATH: readonly string[] = ['public'];
 
+const UNDOUBTED = new Certainty();
 const NONE: readonly never[] = [];
 const keyOf = (schema: string, name: string) => `${schema}\0${name}`;
 
@@ -30,7 +31,7 @@ export class Catalog {
   widePublications: readonly string[] = NONE;
   /** The roles that ALTER DEFAULT PRIVILEGES has given rights on new tables and views, as SQL. */
   defaultGrantees: readonly string[] = NONE;
-  certainty = new Certainty();
+  certainty = UNDOUBTED;
   /** Some migration before this one has created a table, so that what history lacks means something. */
   hasHistory = false;
   /** The ones that migrations have created. */

@@ -25,6 +25,8 @@ export interface Scope {
   readonly parent?: Scope;
   readonly select?: SelectStmt;
   target?: Source;
+  /** The columns that an UPDATE sets. */
+  assigned?: string[];
   readonly sources: Source[];
   /** What WHERE and the joins require. */
   readonly conditions: Node[];
@@ -92,6 +94,7 @@ class Resolver {
     if (insert?.selectStmt) scope.children.push(this.statement(insert.selectStmt, scope));
     scope.target = this.table(scope, write.relation ?? {}, false);
     scope.sources.push(scope.target);
+    scope.assigned = update && each(update.targetList, 'ResTarget').map(({ name = '' }) => name);
     for (const item of update?.fromClause ??
       remove?.usingClause ??
       (merge?.sourceRelation ? [merge.sourceRelation] : []))

@@ -3,7 +3,6 @@ import type { Node } from '@pgsql/types';
 import type { ColumnSpec } from '../changes/change';
 import type { Catalog } from '../schema/catalog';
 import { labelOf, named, primaryKeyOf, type Column, type Relation } from '../schema/model';
-import { childrenOf } from '../schema/relationships';
 import { isIntegerType, typeToSql } from '../schema/types';
 import { columnsIn } from '../sql/ast';
 import { checkDefault, checkQuery, overTable, typerFor } from './binding';
@@ -98,12 +97,7 @@ export const COLUMN_CHECKS: Checks = {
   },
   'add-column'(inquiry, { change, after }) {
     const table = after.find(change.table);
-    if (!table) return;
-    checkColumn(inquiry, after, table, change.column, true);
-    if (table.bound)
-      inquiry.reject('partition', `${code(labelOf(table))} is a partition. Add the column to its parent.`);
-    else if (change.only && childrenOf(after, table).length)
-      inquiry.reject('partition', 'The column must reach the child tables too. Leave out ONLY.');
+    if (table) checkColumn(inquiry, after, table, change.column, true);
   },
   'set-default': onColumn((inquiry, { change, before }, table, column) => {
     if (column.identity)

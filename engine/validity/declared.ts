@@ -142,6 +142,12 @@ export const DECLARED_CHECKS: Checks = {
         inquiry.reject('missing', `${label} is not in the publication ${code(name)}.`, where);
     }
   },
+  'set-storage'(inquiry, { change, before }) {
+    const table = before.find(change.table);
+    const [publication] = change.value === 'u' ? (table?.publications ?? []) : [];
+    if (publication && inquiry.trusts(before, 'publication', publication.name, table))
+      inquiry.reject('malformed', `A table in the publication ${code(publication.name)} cannot be unlogged.`);
+  },
   set(inquiry, { change: { name, values }, before }) {
     if (name === undefined || !/^[a-z_]+$/.test(name)) return;
     const [value] = values ?? [];

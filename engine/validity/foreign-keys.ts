@@ -50,6 +50,8 @@ export function checkForeignKey(inquiry: Inquiry, catalog: Catalog, table: Relat
 function unfitTarget(table: Relation, target: Relation): string | undefined {
   const label = code(labelOf(target));
   if (target.kind !== 'table') return `A foreign key refers to a table, and ${label} is a ${target.kind}.`;
+  if ((table.persistence === 't') !== (target.persistence === 't'))
+    return `A temporary table and a lasting one cannot refer to each other.`;
   const isLessDurable = table.persistence === 'p' && target.persistence === 'u';
   return isLessDurable ? `A logged table cannot refer to ${label}, which is unlogged.` : undefined;
 }

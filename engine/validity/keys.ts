@@ -15,6 +15,11 @@ import { code, type Inquiry } from './inquiry';
 import { requireColumn, requireExtension, seenRelation } from './lookups';
 import type { Checks } from './rejection';
 
+function takes({ head }: Entry, key: string): boolean {
+  const [, indexed = ''] = head.split('>');
+  return indexed.startsWith('any') ? accepts(indexed, key) : indexed === key || isBinaryCoercible(key, indexed);
+}
+
 const defaultClasses = new Map<string, Entry[]>();
 
 /** The operator classes that would index the type unasked. Undefined where that cannot be told. */
@@ -24,14 +29,7 @@ export function defaultClassesFor(catalog: Catalog, method: string, type: Column
   if (!key || !classes.length || !catalog.certainty.isSure('made', { kind: 'operator' })) return undefined;
   const name = `${method} ${key.replace(/#\d+/, '#')}`;
   const found =
-    defaultClasses.get(name) ??
-    classes.filter(({ head, flags }) => {
-      const [, indexed = ''] = head.split('>');
-      const takes = indexed.startsWith('any')
-        ? accepts(indexed, key)
-        : indexed === key || isBinaryCoercible(key, indexed);
-      return takes && flags.includes('default');
-    });
+    defaultClasses.get(name) ?? classes.filter((entry) => entry.flags.includes('default') && takes(entry, key));
   defaultClasses.set(name, found);
   return found;
 }
@@ -49,6 +47,9 @@ function checkOperatorClass(
     stated === undefined
       ? defaultClassesFor(catalog, method, type)
       : classes.filter(({ head }) => head.startsWith(`${stated}>`));
+  const key = keyOf(catalog, type);
+  if (stated !== undefined && key && fitting?.length && !fitting.some((entry) => takes(entry, key)))
+    inquiry.reject('mismatch', `${code(stated)} is not for ${type ? code(typeToSql(catalog, type)) : ''}.`, stated);
   if (!fitting || !classes.length || fitting.some(({ extension }) => mayHaveExtension(catalog, extension))) return;
   const spelled = type ? code(typeToSql(catalog, type)) : '';
   const aside =
@@ -150,6 +151,17 @@ export const KEY_CHECKS: Checks = {
     const table = before.find(change.table);
     const from = 'IndexStmt' in node ? (node.IndexStmt.relation?.location ?? 0) + 1 : 0;
     if (table) checkIndex(inquiry, before, table, change.shape, from);
+  },
+  'set-property'(inquiry, { change: { table: name, property }, before }) {
+    const table = seenRelation(before, name);
+    const index = property.key === 'replica identity' ? named(table?.indexes ?? [], property.index ?? '') : undefined;
+    if (!table || !index || !inquiry.knowsAll(before, table, 'column')) return;
+    if (!index.isUnique || index.isPartial || !index.keys.every((key) => named(table.columns, key ?? '')?.notNull))
+      inquiry.reject(
+        'malformed',
+        'A replica identity needs a unique index with no WHERE, on columns that are NOT NULL.',
+        index.name,
+      );
   },
   'validate-constraint'(inquiry, { change, before }) {
     const table = seenRelation(before, change.table);

@@ -221,6 +221,8 @@ export function requireType(inquiry: Inquiry, catalog: Catalog, type: ColumnType
   if (builtIn) {
     if (!isCoreType(name) && !catalog.find(type))
       requireExtension(inquiry, catalog, builtIn.extension ?? '', `the type ${code(name)}`, at);
+    else if (/^(?:varchar|bpchar|numeric)$/.test(name) && modifiers[0] === '0')
+      inquiry.reject('malformed', 'A length must be at least 1.', at);
     else if (modifiers.length && !builtIn.flags.includes('sized'))
       inquiry.reject('malformed', `The type ${code(name)} takes no length.`, at);
     return;

@@ -1,6 +1,6 @@
 // Partition keys and bounds, and what a table needs to become a partition.
 import type { Node } from '@pgsql/types';
-import type { ColumnType, PartitionBound } from '../changes/change';
+import type { ColumnSpec, ColumnType, PartitionBound } from '../changes/change';
 import type { Catalog } from '../schema/catalog';
 import { labelOf, named, type Relation } from '../schema/model';
 import { existingRelation } from '../schema/relations';
@@ -10,7 +10,7 @@ import { as, columnOf, isNullLiteral, literalOf } from '../sql/ast';
 import { typerFor } from './binding';
 import { code, type Inquiry } from './inquiry';
 import { columnLabel, requireColumn, seenColumn, seenRelation } from './lookups';
-import type { Checks } from './rejection';
+import type { Checks, Step } from './rejection';
 
 const STRATEGIES: Partial<Record<string, string>> = { r: 'range', l: 'list', h: 'hash' };
 const FORMS = { range: 'FROM (…) TO (…)', list: 'IN (…)', hash: 'WITH (MODULUS …, REMAINDER …)' };
@@ -114,18 +114,52 @@ function checkBound(inquiry: Inquiry, catalog: Catalog, parent: Relation, bound:
   if (reason && !inquiry.hasFailed) inquiry.reject('partition', reason, location, { covers: inquiry.whole });
 }
 
+/** `numeric(10)` is `numeric(10,0)`. */
+function isOtherType(one: ColumnType, other: ColumnType): boolean {
+  const spelled = (type: ColumnType) =>
+    type.name === 'numeric' && type.modifiers.length === 1 ? { ...type, modifiers: [...type.modifiers, '0'] } : type;
+  return !isSameType(spelled(one), spelled(other));
+}
+
+/** A column that a child and its parent both define is one column. */
+function checkMerge(
+  inquiry: Inquiry,
+  catalog: Catalog,
+  { name, type, typeSpan }: ColumnSpec,
+  kin: readonly (Relation | undefined)[],
+): void {
+  for (const table of kin) {
+    const other = seenColumn(table, name)?.type;
+    if (
+      table &&
+      type &&
+      other &&
+      inquiry.trusts(catalog, 'column', name, table) &&
+      isOtherType(catalog.resolve(type), other)
+    )
+      inquiry.reject(
+        'partition',
+        `${columnLabel(table, name)} is ${code(typeToSql(catalog, other))}, and this must be the same.`,
+        typeSpan,
+      );
+  }
+}
+
+function checkOnly(inquiry: Inquiry, { change, before }: Step<'add-constraint' | 'drop-column' | 'add-column'>): void {
+  const table = seenRelation(before, change.table);
+  const hasChildren =
+    table &&
+    change.only &&
+    childrenOf(before, table).some((child) => inquiry.trusts(before, 'relation', child.name, child));
+  if (hasChildren) inquiry.reject('partition', 'This must reach the child tables too. Leave out ONLY.');
+}
+
 /** What keeps a table from being a child of another. */
 function misfit(catalog: Catalog, parent: Relation, child: Relation, isPartition: boolean): string | undefined {
   for (const { name, type, notNull } of parent.columns) {
     const own = named(child.columns, name);
     if (!own) return `${code(labelOf(child))} lacks the column ${code(name)} of ${code(labelOf(parent))}`;
-    if (
-      type &&
-      own.type &&
-      !isSameType(type, own.type) &&
-      type.modifiers.length === own.type.modifiers.length &&
-      type.name !== 'numeric'
-    )
+    if (type && own.type && isOtherType(type, own.type))
       return `${columnLabel(child, name)} is ${code(typeToSql(catalog, own.type))}, and must be ${code(typeToSql(catalog, type))} as in the parent`;
     if (notNull && !own.notNull) return `${columnLabel(child, name)} must be NOT NULL as in the parent`;
   }
@@ -156,6 +190,13 @@ export const PARTITION_CHECKS: Checks = {
   'create-table'(inquiry, { change, before, after }) {
     const parent = change.parents[0] && seenRelation(before, change.parents[0]);
     if (parent && change.bound) checkBound(inquiry, before, parent, change.bound);
+    for (const column of change.columns)
+      checkMerge(
+        inquiry,
+        before,
+        column,
+        change.parents.map((name) => before.find(name)),
+      );
     const table = existingRelation(after, change);
     if (!table || !change.partitionKey) return;
     const { keys, columns, strategy } = change.partitionKey;
@@ -172,6 +213,21 @@ export const PARTITION_CHECKS: Checks = {
           span,
         );
     }
+  },
+  'add-column'(inquiry, step) {
+    const { change, before } = step;
+    const table = seenRelation(before, change.table);
+    if (table?.bound)
+      inquiry.reject('partition', `${code(labelOf(table))} is a partition. Add the column to its parent.`);
+    if (table && !table.partitionKey) checkMerge(inquiry, before, change.column, childrenOf(before, table));
+    checkOnly(inquiry, step);
+  },
+  'add-constraint'(inquiry, step) {
+    const { kind, definition } = step.change.constraint;
+    if (kind === 'check' && !/no\s+inherit/i.test(definition)) checkOnly(inquiry, step);
+  },
+  'drop-column'(inquiry, step) {
+    if (step.before.find(step.change.table)?.partitionKey) checkOnly(inquiry, step);
   },
   'attach-partition'(inquiry, { change, before }) {
     const [parent, child] = [seenRelation(before, change.table), seenRelation(before, change.partition)];

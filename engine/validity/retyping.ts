@@ -51,6 +51,12 @@ function* obstacles(inquiry: Inquiry, step: Retyping, table: Relation): Generato
   const inherited = column && !table.bound && inheritance(before, table, column);
   yield inherited && `it ${inherited}`;
   yield column?.identity && !isIntegerType(type) && 'an identity must be of an integer type. Drop the identity first';
+  for (const { name: publication, columns } of table.publications ?? [])
+    yield (
+      columns.includes(name) &&
+      inquiry.trusts(before, 'publication', publication, table) &&
+      `the publication ${code(publication)} names it. Take it out there first`
+    );
   for (const routine of routinesUsing(before, table, name))
     yield inquiry.trusts(before, 'routine', routine.name.name) && `function ${routineLabel(routine)} uses it. ${again}`;
 

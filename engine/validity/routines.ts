@@ -97,11 +97,14 @@ function checkBody(inquiry: Inquiry, catalog: Catalog, routine: RoutineSpec, nod
           );
       },
     };
-    const { columns, isOpen } = new Binder(scope, listener).statement(query, outer);
+    const { columns, values, isOpen } = new Binder(scope, listener).statement(query, outer);
     const [last] = query === statements.at(-1)?.query && !isOpen && columns.length === 1 ? columns : [];
-    // A literal alone counts as text here, and takes any type there.
-    if (last?.type && last.type.name !== 'text')
-      new Coercion(scope, listener).assign(last, routine.returns && scope.resolve(routine.returns), 'The result');
+    if (last)
+      new Coercion(scope, listener).assign(
+        values?.[0] ?? last,
+        routine.returns && scope.resolve(routine.returns),
+        'The result',
+      );
     inquiry.takeOver(inner, start);
   }
 }
@@ -144,7 +147,7 @@ function createRoutine(inquiry: Inquiry, { change: { routine }, before, after, n
     inquiry.reject('replacement', `OR REPLACE cannot ${obstacle}. Drop ${routineLabel(old)} first.`, name.name);
 }
 
-function requireRoutine(inquiry: Inquiry, { change, before }: Step<'drop-routine' | 'alter-routine'>): void {
+function requireRoutine(inquiry: Inquiry, { change, before, node }: Step<'drop-routine' | 'alter-routine'>): void {
   const overloads = before.findRoutines(change.name);
   const { name } = change.name;
   const tolerates = 'ifExists' in change && change.ifExists;
@@ -153,6 +156,12 @@ function requireRoutine(inquiry: Inquiry, { change, before }: Step<'drop-routine
       missingRoutine(inquiry, before, change.name, change.kind === 'drop-routine' ? change.span.start : 0);
     return;
   }
+  const [kind] = /FUNCTION|PROCEDURE/.exec(as(node, 'DropStmt')?.removeType ?? '') ?? [];
+  const other = matchingRoutines(before, change).find(
+    ({ isProcedure }) => kind === (isProcedure ? 'FUNCTION' : 'PROCEDURE'),
+  );
+  if (other && overloads.length === 1 && inquiry.trusts(before, 'routine', name))
+    inquiry.reject('malformed', `${routineLabel(other)} is a ${other.isProcedure ? 'procedure' : 'function'}.`, name);
   const all = overloads.map(routineLabel).join(', ');
   if (change.signature === undefined && overloads.length > 1 && inquiry.trusts(before, 'routine', name))
     inquiry.reject('malformed', `Say which is meant, by its argument types: ${all}.`, name);
@@ -200,6 +209,22 @@ const isOtherColumnType = (one: ColumnType, other: ColumnType) =>
   differs(one, other) || (one.name === 'varchar' && other.name === 'varchar' && !isSameType(one, other));
 
 export const ROUTINE_CHECKS: Checks = {
+  query(inquiry, { change: { node, calls }, before }) {
+    for (const { name } of calls.slice(0, 'CallStmt' in node ? 1 : undefined)) {
+      const own = builtInFunctions(name.name).length ? [] : before.findRoutines(name);
+      const isMisused = own.length > 0 && own.every(({ isProcedure }) => isProcedure !== 'CallStmt' in node);
+      if (
+        isMisused &&
+        inquiry.trusts(before, 'routine', name.name) &&
+        inquiry.isSure(before, 'made', { kind: 'routine', name: name.name })
+      )
+        inquiry.reject(
+          'malformed',
+          `${code(name.name)} is a ${'CallStmt' in node ? 'function. Use SELECT' : 'procedure. Use CALL'}.`,
+          name.name,
+        );
+    }
+  },
   'create-routine': createRoutine,
   'drop-routine': requireRoutine,
   'alter-routine': requireRoutine,

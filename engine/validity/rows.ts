@@ -6,7 +6,7 @@ import { labelOf, named, type Constraint, type Relation, type Row } from '../sch
 import { baseTypeOf, isStringType, typeToSql } from '../schema/types';
 import { shown } from '../schema/typing/coercion';
 import { isValidInput, isWithinLimits } from '../schema/typing/literals';
-import { columnOf, columnsIn, literalOf, withoutCasts } from '../sql/ast';
+import { as, columnOf, columnsIn, literalOf, relationName, withoutCasts } from '../sql/ast';
 import { constantOf, evaluate } from './evaluate';
 import { code, type Inquiry } from './inquiry';
 import { columnLabel, seenColumn, seenRelation } from './lookups';
@@ -120,6 +120,22 @@ export class RowChecks {
       const hasDomain = column.type && after.findType(column.type)?.domain;
       const value = column.default || hasDomain ? constantOf(column.default?.node) : null;
       this.added.set(`${after.find(table)?.id ?? 0}.${column.name}`, value);
+    },
+    'rename-column': (_, { change: { table, column, to }, before }) => {
+      const id = before.find(table)?.id ?? 0;
+      this.added.set(`${id}.${to}`, this.added.get(`${id}.${column}`));
+    },
+    query: (inquiry, { change: { node }, before }) => {
+      const table = before.find(relationName(as(node, 'UpdateStmt')?.relation));
+      const added = table ? newValues(inquiry, table, this.added) : {};
+      const isFailed = ({ expression, isValid, definition }: Constraint) =>
+        !isValid && table && evaluate(expression?.node, table, added) === false && !/not\s+enforced/i.test(definition);
+      const check = table?.constraints.find(isFailed);
+      if (check)
+        inquiry.reject(
+          'rows',
+          `Fails if it matches a row, as the check ${code(check.name)} holds for each row that is updated, and its column is not filled yet.`,
+        );
     },
     'set-not-null': (inquiry, { change, before }) => {
       const table = seenRelation(before, change.table);

@@ -1,7 +1,7 @@
 // What an INSERT, UPDATE, DELETE or COPY needs beyond its names and types.
 import type { InsertStmt, Node, OnConflictClause, RangeVar, ResTarget, UpdateStmt } from '@pgsql/types';
 import type { Catalog } from '../schema/catalog';
-import { labelOf, named, type Column, type Index, type Relation, type Row } from '../schema/model';
+import { labelOf, named, type Column, type Constraint, type Index, type Relation, type Row } from '../schema/model';
 import { publicationOf, refusesUpdates } from '../schema/replication';
 import { domainsOf } from '../schema/types';
 import { as, columnOf, columnsIn, descendants, each, isNullLiteral, relationName, strings } from '../sql/ast';
@@ -74,6 +74,23 @@ function checkComputed(
     );
 }
 
+function refersToNothing(
+  inquiry: Inquiry,
+  catalog: Catalog,
+  table: Relation,
+  { references, timing, isValid }: Constraint,
+): boolean {
+  const parent = catalog.relation(references?.table);
+  const isImmediate = isValid && !timing && inquiry.circumstances.setting('session_replication_role') === undefined;
+  if (!parent || parent.id === table.id || !isImmediate || inquiry.circumstances.rowsIn(parent) !== 'none')
+    return false;
+  // Rows may also come from a trigger, or from what could not be read.
+  return (
+    catalog.isCertain(parent) &&
+    !catalog.relations().some(({ attachments }) => attachments.some(({ events }) => events))
+  );
+}
+
 function checkRow(inquiry: Inquiry, catalog: Catalog, table: Relation, row: Row, at: number | undefined): void {
   const label = code(labelOf(table));
   const empty = table.columns.find(({ name, notNull }) => notNull && row[name] === null);
@@ -84,9 +101,19 @@ function checkRow(inquiry: Inquiry, catalog: Catalog, table: Relation, row: Row,
       inquiry.trusts(catalog, 'constraint', name, table) &&
       !/not\s+enforced/i.test(definition),
   );
+  const orphaning = table.constraints.find(
+    (key) =>
+      key.columns.every((name) => typeof row[name] === 'string') && refersToNothing(inquiry, catalog, table, key),
+  );
   const [key, ...moreKeys] = table.partitionKey?.keys ?? [];
   const value = key === undefined || moreKeys.length ? undefined : row[key];
   if (empty) inquiry.reject('write', `${columnLabel(table, empty.name)} is NOT NULL, and this inserts NULL.`, at);
+  else if (orphaning)
+    inquiry.reject(
+      'write',
+      `This row breaks ${code(orphaning.name)}, as the table that it refers to is still empty.`,
+      at,
+    );
   else if (failed) inquiry.reject('write', `This row does not pass the check ${code(failed.name)} of ${label}.`, at);
   else if (
     typeof value === 'string' &&

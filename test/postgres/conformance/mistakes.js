@@ -214,6 +214,7 @@ export const MISTAKES = {
     [`${LOGS} CREATE INDEX by_id ON logs (id);`, 'DROP INDEX «logs_a_id_idx¦by_id»', 11],
   ),
   'invalid-foreign-key': pairs(
+    'CREATE «TEMP ¦»TABLE a (u bigint REFERENCES users)',
     'CREATE TABLE a (u «uuid¦int» REFERENCES users)',
     'CREATE TABLE a (u «text¦smallint» REFERENCES users)',
     'CREATE TABLE a (u «numeric¦bigint» REFERENCES users)',
@@ -229,6 +230,8 @@ export const MISTAKES = {
     [VIEW, 'CREATE TABLE a (u bigint REFERENCES «people¦users» (id))'],
   ),
   'type-mismatch': pairs(
+    'CREATE INDEX ON users («age¦email» text_pattern_ops)',
+    "CREATE FUNCTION f() RETURNS int LANGUAGE sql AS 'SELECT «name¦age» FROM users'",
     ['CREATE TABLE a (tags text[]);', "UPDATE a SET tags = tags || '«x¦{x}»'"],
     "CREATE FUNCTION f() RETURNS «uuid¦bigint» LANGUAGE sql AS 'SELECT count(*) FROM users'",
     "ALTER TABLE users ADD n int DEFAULT '«¦5»'",
@@ -317,6 +320,10 @@ export const MISTAKES = {
     ],
   ),
   'invalid-partition': pairs(
+    [LOGS, 'ALTER TABLE «ONLY ¦»logs ADD CHECK (id > 0)'],
+    [LOGS, 'ALTER TABLE «ONLY ¦»logs DROP note'],
+    [DOCS, 'CREATE TABLE a (body «int¦text») INHERITS (docs)'],
+    [`${DOCS} ALTER TABLE memos ADD n int;`, 'ALTER TABLE docs ADD n «text¦int»'],
     [LOGS, "CREATE TABLE logs_b PARTITION OF logs FOR VALUES FROM ('2030-«01-31¦02-01»') TO ('2030-03-01')"],
     [LOGS, "CREATE TABLE logs_b PARTITION OF logs FOR VALUES FROM (MINVALUE) TO ('2030-01-0«2¦1»')"],
     [LOGS, "CREATE TABLE logs_b PARTITION OF logs FOR VALUES FROM ('2030-03-01') TO ('2030-0«3¦4»-01')"],
@@ -352,6 +359,11 @@ export const MISTAKES = {
     ],
   ),
   'invalid-statement': pairs(
+    'ALTER TABLE users ADD v varchar(«0¦1»)',
+    'CREATE UNIQUE INDEX i ON users («email¦login»); ALTER TABLE users REPLICA IDENTITY USING INDEX i',
+    [FEED, 'ALTER TABLE «notes¦teams» SET UNLOGGED'],
+    ["CREATE PROCEDURE p() LANGUAGE sql AS 'SELECT 1';", '«SELECT¦CALL» p()', 11],
+    ["CREATE PROCEDURE p() LANGUAGE sql AS 'SELECT 1';", 'DROP «FUNCTION¦PROCEDURE» p()', 11],
     'CREATE VIEW a AS SELECT team_id, name, count(*) FROM users GROUP BY «team_id¦id»',
     "UPDATE users u SET «u.¦»name = 'a' WHERE id = 1",
     "CREATE FUNCTION f() RETURNS int «¦LANGUAGE sql »AS 'SELECT 1'",
@@ -397,6 +409,7 @@ export const MISTAKES = {
     [`${SEATS} CREATE FUNCTION seats() RETURNS int LANGUAGE sql AS 'SELECT 1';`, 'DROP FUNCTION seats«¦()»'],
   ),
   'invalid-write': pairs(
+    'CREATE TABLE a (id int PRIMARY KEY); CREATE TABLE b (a int REFERENCES a); «¦INSERT INTO a VALUES (1); »INSERT INTO b VALUES (1)',
     "INSERT INTO users (id«¦, login») VALUES (0«¦, 'a'»)",
     "INSERT INTO teams VALUES (0, «NULL¦'a'»)",
     'INSERT INTO teams (id«¦, title») SELECT -id«¦, login» FROM users',
@@ -417,6 +430,7 @@ export const MISTAKES = {
     [LINES, 'UPDATE lines SET twice = «1¦DEFAULT»', 12],
   ),
   'violating-rows': pairs(
+    "ALTER TABLE users ADD slug text; ALTER TABLE users ADD CHECK (slug IS NOT NULL) NOT VALID; UPDATE users SET «name¦slug» = ''",
     [TIERS, '«¦UPDATE tiers SET seats = 1; »ALTER TABLE tiers ALTER seats SET NOT NULL'],
     [TIERS, 'CREATE UNIQUE INDEX ON tiers («size¦slug»)'],
     [TIERS, '«¦DELETE FROM tiers WHERE id = 2; »ALTER TABLE tiers ADD UNIQUE (size)'],
@@ -429,6 +443,7 @@ export const MISTAKES = {
     'CREATE TABLE a (id int PRIMARY KEY); «¦INSERT INTO a VALUES (1); »ALTER TABLE users ADD a int DEFAULT 1 REFERENCES a',
   ),
   'required-column': pairs(
+    "ALTER TABLE users ADD slug text; UPDATE users SET «name¦slug» = ''; ALTER TABLE users RENAME slug TO s; ALTER TABLE users ALTER s SET NOT NULL",
     "ALTER TABLE users ADD slug text; ALTER TABLE users ADD CONSTRAINT c CHECK (slug IS NOT NULL) NOT VALID; «¦UPDATE users SET slug = ''; »ALTER TABLE users VALIDATE CONSTRAINT c",
     "ALTER TABLE users ADD slug text CHECK («slug IS NOT NULL AND ¦»slug <> '')",
   ),
@@ -437,6 +452,7 @@ export const MISTAKES = {
     "CREATE TYPE tier AS ENUM ('FREE', 'PAID'); ALTER TABLE users ALTER plan TYPE tier USING «¦upper»(plan::text)::tier",
   ),
   'impossible-type-change': pairs(
+    ['CREATE PUBLICATION feed FOR TABLE users (id, name);', 'ALTER TABLE users ALTER «name¦email» TYPE varchar', 15],
     [TICKETS, 'ALTER TABLE tickets ALTER id TYPE «numeric¦bigint»'],
     [DOCS, 'ALTER TABLE «memos¦docs» ALTER body TYPE varchar'],
     ['ALTER TABLE users ADD CHECK (age > 0);', 'ALTER TABLE users ALTER age TYPE «text¦bigint»'],
