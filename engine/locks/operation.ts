@@ -9,6 +9,14 @@ import type { Rejection } from '../validity/rejection';
 import type { Effect, Lock } from './effect';
 import type { HeldLock, OpenTransaction, Rows, SessionSettings } from './session';
 
+export interface Target {
+  readonly version: number;
+  readonly isSmall?: (table: Relation) => boolean;
+  /** Whether the name is that of something made outside migrations. */
+  readonly isExternal?: (name: string) => boolean;
+  readonly hasExternalParts?: (table: Relation) => boolean;
+}
+
 /** One direction of a migration, as its runner will send it. */
 export interface Script {
   readonly statements: readonly Statement[];

@@ -7,27 +7,19 @@ import { DEFAULT_SEARCH_PATH, type Catalog } from '../schema/catalog';
 import { labelOf, named, type Relation } from '../schema/model';
 import { existingRelation } from '../schema/relations';
 import { lineEnd, type Span } from '../span';
-import type { Circumstances, Place } from '../validity/rejection';
 import { Review } from '../validity/review';
 import { Blocks } from './blocks';
+import { circumstancesOf, placeOf } from './circumstances';
 import { newColumnValues } from './column-effects';
 import { stopsTraffic, type Effect, type Failure, type Lock } from './effect';
 import { Examination } from './examination';
 import { examine } from './effects';
 import { usesEnumValue } from './enum-values';
 import { strength } from '../sql/lock-modes';
-import type { Operation, Script, Simulation, Site } from './operation';
+import type { Operation, Script, Simulation, Site, Target } from './operation';
 import { runQuery } from './query-effects';
 import { Session, type HeldLock, type OpenTransaction, type Rows } from './session';
 import { rejectedBy } from './version-limits';
-
-export interface Target {
-  readonly version: number;
-  readonly isSmall?: (table: Relation) => boolean;
-  /** Whether the name is that of something made outside migrations. */
-  readonly isExternal?: (name: string) => boolean;
-  readonly hasExternalParts?: (table: Relation) => boolean;
-}
 
 /** Failures that hold wherever the statement is reached, so a guard around it does not excuse them. */
 const UNCONDITIONAL_FAILURES: readonly Failure['kind'][] = ['in-transaction', 'version', 'null-values', 'enum-value'];
@@ -359,32 +351,6 @@ class Simulator {
     const isPair = named(table?.constraints ?? [], change.name)?.addedIn === this.catalog.migration - 1;
     return isPair ? inherited.find((lock) => lock.table.id === table?.id) : undefined;
   }
-}
-
-const circumstancesOf = (
-  session: Session,
-  { version, isExternal = () => false, hasExternalParts = () => false }: Target,
-): Circumstances => ({
-  version,
-  isExternal,
-  hasExternalParts,
-  rowsIn: (table) => session.rowsIn(table),
-  isUniform: ({ id }, column) => session.uniformColumns.has(`${id}.${column}`),
-  isUncommitted: ({ id }, label) => session.enumValues.some(({ type, value }) => type === id && value === label),
-  setting: (name) => session.setting(name),
-});
-
-function placeOf(site: Site, { problems }: Script): Place {
-  const { statement, parsed, isNested } = site;
-  const { call, parameters } = statement.passage;
-  const isWrittenOut = (end: number) => {
-    const span = site.locate({ start: 0, end });
-    return span.end - span.start === end;
-  };
-  const isQuery = call !== undefined && !isNested && parsed.changes[0]?.kind === 'query';
-  const hasBoundValues = isQuery && (parameters !== undefined || ![1, parsed.text.length].every(isWrittenOut));
-  // What the reader could not follow may come anywhere between the statements.
-  return { ...site, hasBoundValues, isCertain: site.isCertain && !problems.length && !parsed.problem };
 }
 
 const topLevel = (statement: Statement, isInBlock: boolean): Site => ({

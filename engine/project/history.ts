@@ -1,8 +1,8 @@
 import { readStatements, wholeFile } from '../changes/statements';
 import { messageOf, UserError } from '../errors';
-import type { Script, Simulation } from '../locks/operation';
+import type { Script, Simulation, Target } from '../locks/operation';
 import type { OpenTransaction } from '../locks/session';
-import { simulate, type Target } from '../locks/simulate';
+import { simulate } from '../locks/simulate';
 import { Folder, type Migration, type Source, type Direction } from '../files/folder';
 import { naturally } from '../runners/naming';
 import type { RunnerId } from '../runners/runner';

@@ -39,6 +39,12 @@ describe('even as a choice, it declines', () => {
   });
 });
 
+test('a cascade that comes round to its own table ends', () => {
+  const history = `${SHOP} CREATE TABLE nodes (id int PRIMARY KEY, parent int REFERENCES nodes ON DELETE CASCADE);`;
+  const project = sqlProject(history, 'DELETE FROM nodes WHERE id = 1;\nCREATE INDEX ON items (price);');
+  expect(project.fixAll(MIGRATION).applied).not.toEqual([]);
+});
+
 test("a down's statement is not moved out of its condition", () => {
   const { project, file } = codeProject(
     'knex',
