@@ -20,8 +20,8 @@ export interface SendOptions extends Pick<Passage, 'keepsEnums' | 'parameters' |
 
 export interface Lowering {
   readonly machine: Machine;
-  /** The schema before the migration, which some builders ask the database for. */
-  readonly catalog: Catalog;
+  /** The schema after what has been sent so far, which some builders ask the database for. */
+  schemaNow(): Catalog;
   /** Whether the runner opens a transaction by default. */
   readonly isTransactional: boolean;
   /** One message to the server. */

@@ -1,10 +1,11 @@
 // Reads one direction of a TypeScript or JavaScript migration into the statements it would send.
 import type * as t from '@babel/types';
-import type { Problem } from '../changes/parsed-statement';
+import type { ParsedStatement, Problem } from '../changes/parsed-statement';
 import type { Unsent } from '../changes/sending';
 import { readStatements, type Passage, type Statement } from '../changes/statements';
 import type { Script } from '../locks/operation';
 import type { Direction, Source } from '../files/folder';
+import { applyChange, isNoOp } from '../schema/apply';
 import type { Catalog } from '../schema/catalog';
 import { lineEnd, type Span } from '../span';
 import type { Builder, Lowering, SendOptions } from './builder';
@@ -93,6 +94,11 @@ const hasBuiltCapitals = (sql: Text) =>
     ({ 0: name, index }) => /[A-Z]/.test(name) && !sql.literalOf({ start: index, end: index + 1 }),
   );
 
+function applyStatement(catalog: Catalog, { changes, body = [] }: ParsedStatement, isGuarded: boolean): void {
+  for (const change of changes) if (!isNoOp(catalog, change, isGuarded)) applyChange(catalog, change);
+  for (const { parsed } of body) applyStatement(catalog, parsed, true);
+}
+
 class Reader implements Lowering {
   readonly machine: Interpreter;
   isTransactional = false;
@@ -104,12 +110,14 @@ class Reader implements Lowering {
   definition?: Definition;
   entry?: t.Function;
   private library: Value;
+  /** Replayed only when a builder asks, with how many of the messages it has seen. */
+  private replayed?: { readonly catalog: Catalog; count: number };
   /** Each gets one finding, however many of its calls cannot be read. */
   private readonly unreadStatements = new Set<t.Node>();
 
   constructor(
     private readonly source: Source,
-    readonly catalog: Catalog,
+    private readonly before: Catalog,
     private readonly reading: Reading,
   ) {
     this.machine = new Interpreter({
@@ -148,6 +156,15 @@ class Reader implements Lowering {
     const isSole = parameter?.type === 'Identifier' && !/\.transaction\(/.test(source.text);
     const connection = isSole ? parameter.name : undefined;
     this.unsent.push(...machine.abandoned().flatMap((dropped) => abandoned(dropped, source.text, connection)));
+  }
+
+  schemaNow(): Catalog {
+    const replayed = (this.replayed ??= { catalog: this.before.snapshot(), count: 0 });
+    for (const passage of this.sent.slice(replayed.count))
+      for (const { parsed } of readStatements(passage, { start: 0, end: passage.text.length }, () => 0))
+        applyStatement(replayed.catalog, parsed, passage.guards > 0);
+    replayed.count = this.sent.length;
+    return replayed.catalog;
   }
 
   private here(span = this.machine.site): Span {

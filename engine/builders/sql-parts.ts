@@ -3,7 +3,7 @@ import type { Parameters } from '../changes/sending';
 import { forceQuote, quoteLiteral } from '../sql/identifiers';
 import { toJson } from './code/standard-library';
 import { Text } from './code/text';
-import { Bag, Chain, isOpaque, listOf, text, type Link, type Value } from './code/values';
+import { Bag, Chain, entriesOf, isOpaque, listOf, text, Unknown, type Link, type Value } from './code/values';
 
 export const identifier = (name: Value | string): string => forceQuote(typeof name === 'string' ? name : text(name));
 
@@ -61,3 +61,15 @@ export const lookUp = <Method>(methods: Partial<Record<string, Method>>, name: s
 
 /** Stands for a condition that cannot be lowered. It narrows nothing, and keeps fixes away. */
 export const UNKNOWN_CONDITION = '${condition}';
+
+/** Options that change no SQL. */
+const INERT_OPTIONS = /^(?:transaction|logging|validate|get|set)$/;
+
+/** Whether something that only run time knows, such as spread options, has left no placeholder in the SQL. */
+export function losesUnknown(value: Value, sql: string, depth = 0): boolean {
+  if (value instanceof Unknown) return !sql.toLowerCase().includes(text(value).toLowerCase());
+  const members = Array.isArray(value)
+    ? value
+    : entriesOf(value).flatMap(([key, member]) => (INERT_OPTIONS.test(key) ? [] : [member]));
+  return depth < 5 && members.some((member) => losesUnknown(member, sql, depth + 1));
+}

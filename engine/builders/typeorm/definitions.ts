@@ -55,7 +55,8 @@ export const createEnum = (table: TableName, column: Value): string[] =>
 
 export function fullType(column: Value): string {
   const [length, precision, scale] = ['length', 'precision', 'scale'].map((key) => optionalText(field(column, key)));
-  const size = length ? length : [precision, scale].filter(Boolean).join(',');
+  const spatial = ['spatialFeatureType', 'srid'].map((key) => optionalText(field(column, key)));
+  const size = length ? length : (spatial[0] ? spatial : [precision, scale]).filter(Boolean).join(',');
   const type = text(field(column, 'type'));
   const sized = !size ? type : /^time.* zone$/.test(type) ? type.replace(' ', `(${size}) `) : `${type}(${size})`;
   return words(sized, isOn(field(column, 'isArray')) && 'array');

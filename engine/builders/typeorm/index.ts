@@ -20,6 +20,7 @@ import {
   identifier,
   literal,
   lookUp,
+  losesUnknown,
   positionalParameters,
   spanOfCalls,
   UNKNOWN_CONDITION,
@@ -29,6 +30,7 @@ import { cloneable, loadedTable } from './loaded-table';
 import { queryRunnerMethods } from './query-runner';
 
 const READS = /^(?:has\w+|get\w+|connect|release|find\w*|count\w*)$/;
+const LOWERED = /^(?:createQueryBuilder|update|set|delete|from|execute)$/;
 
 /** `$1` is filled in, so that a fix can carry the statement to another file. */
 const withParameters = (sql: Text, parameters: Value) =>
@@ -44,7 +46,7 @@ export const typeormBuilder: Builder = {
   packages: /^(?:@\w+\/)?typeorm(?:\/|$)/,
   separable: { collections: /^(?:addColumns?|(?:create|drop|change)\w+s)$/ },
   open(lowering) {
-    const methods = queryRunnerMethods(lowering.catalog);
+    const methods = queryRunnerMethods(() => lowering.schemaNow());
     /** Transactions started less those ended, by the migration itself. */
     let opened = 0;
     const executed = new Set<Link | undefined>();
@@ -55,9 +57,10 @@ export const typeormBuilder: Builder = {
       const argument = (name: string) => calls.findLast((call) => call.name === name)?.args[0];
       const table = argument('update') ?? argument('from');
       const conditions = calls.flatMap(({ name, args: [condition, values] }) => {
-        if (!/^(?:where|andWhere|orWhere)$/.test(name)) return [];
+        if (!/^(?:where|andWhere|orWhere)$/.test(name)) return LOWERED.test(name) ? [] : ['AND', UNKNOWN_CONDITION];
         const bound = (key = '') =>
-          listOf(values instanceof Bag ? values.get(key) : new Unknown(key))
+          [values instanceof Bag && values.properties.has(key) ? values.get(key) : new Unknown(key)]
+            .flat()
             .map((value) => literal(value))
             .join(', ');
         return [
@@ -83,6 +86,18 @@ export const typeormBuilder: Builder = {
             where,
           )
         : undefined;
+    }
+
+    function sendAll(statements: Iterable<string | undefined>, call: Call): void {
+      const { name, args, span } = call;
+      const api = /^(?:change|rename)Column/.test(name) ? `TypeORM's \`${name}\`` : undefined;
+      let sent = '';
+      for (const sql of statements) {
+        if (sql === undefined) lowering.unread(call);
+        else lowering.send(sql, { span, api });
+        sent += sql ?? '';
+      }
+      if (/^(?:add|create)(?!Table)/.test(name) && losesUnknown(args[1], sent)) lowering.unread(call);
     }
 
     /** In the `sql` tag, a function gives SQL as it is. */
@@ -121,7 +136,7 @@ export const typeormBuilder: Builder = {
             ),
             { span, parameters: args.slice(1).some(isParameter) ? BOUND : undefined },
           );
-        else if (name === 'getTable') return loadedTable(lowering.catalog, args[0]);
+        else if (name === 'getTable') return loadedTable(lowering.schemaNow(), args[0]);
         else if (name === 'getRepository') return undefined;
         else if (/^(?:start|commit|rollback)Transaction$/.test(name)) {
           // Inside a transaction, TypeORM nests savepoints.
@@ -130,13 +145,9 @@ export const typeormBuilder: Builder = {
           if (isOutermost)
             lowering.control(name === 'startTransaction' ? 'BEGIN' : name.replace('Transaction', '').toUpperCase());
         } else {
-          const statements = chain.links.length === 1 ? lookUp(methods, name)?.(...args) : undefined;
-          for (const sql of statements ?? [])
-            lowering.send(sql, {
-              span,
-              api: /^(?:change|rename)Column/.test(name) ? `TypeORM's \`${name}\`` : undefined,
-            });
-          if (!statements && !READS.test(name)) lowering.unread(link);
+          const method = chain.links.length === 1 ? lookUp(methods, name) : undefined;
+          if (method) sendAll(method(...args), { ...link, args });
+          else if (!READS.test(name)) lowering.unread(link);
         }
         return new Unknown('result');
       },

@@ -27,12 +27,20 @@ export function cloneable(properties: ReadonlyMap<string, Value>): Bag {
   return bag;
 }
 
+/** TypeORM reads these defaults as its own ways to generate a value. */
+function generationOf(value: string): Text | undefined {
+  if (value.startsWith('nextval(')) return new Text('increment');
+  return /^(?:gen_random_uuid|uuid_generate_v\d)\(\)$/.test(value) ? new Text('uuid') : undefined;
+}
+
 function loadedColumn(catalog: Catalog, table: Relation, { name, type, notNull, default: value }: Column): Bag {
   const values = catalog.type(type?.id)?.values;
   const hasLength = type?.name === 'varchar' || type?.name === 'bpchar';
   const [first, second] = type?.modifiers ?? [];
   const isKeyOf = (kind: string) =>
     table.constraints.some((constraint) => constraint.kind === kind && constraint.columns.join() === name);
+  const strategy = generationOf(value?.text ?? '');
+  const typeName = catalog.type(type?.id)?.name;
   const properties = {
     name: new Text(name),
     type: type ? new Text(values ? 'enum' : (LOADED_TYPES[type.name] ?? type.name)) : new Unknown('type'),
@@ -40,11 +48,15 @@ function loadedColumn(catalog: Catalog, table: Relation, { name, type, notNull, 
     precision: !hasLength && first ? Number(first) : undefined,
     scale: second === undefined ? undefined : Number(second),
     enum: values && texts(values),
+    enumName:
+      values && typeName && typeName !== `${table.name}_${name.toLowerCase()}_enum` ? new Text(typeName) : undefined,
     isArray: type?.isArray,
     isNullable: !notNull,
     isUnique: isKeyOf('unique'),
     isPrimary: primaryKeyOf(table)?.columns.includes(name) ?? false,
-    default: value && new Text(value.text),
+    isGenerated: strategy !== undefined,
+    generationStrategy: strategy,
+    default: value && !strategy ? new Text(value.text) : undefined,
   };
   return cloneable(new Map(Object.entries(properties)));
 }

@@ -4,59 +4,108 @@ import { named, primaryKeyOf } from '../../schema/model';
 import { quoteLiteral } from '../../sql/identifiers';
 import { Text } from '../code/text';
 import { Bag, field, isOn, listOf, optionalText, text, textsOf, Unknown, type Value } from '../code/values';
-import { identifier, inSchema, words } from '../sql-parts';
+import { identifier, inSchema, losesUnknown, words } from '../sql-parts';
 import * as sql from './definitions';
 import { nameOf, TableName } from './definitions';
 import { loadedTable } from './loaded-table';
 import { followingRenames } from './renames';
 
-/** Undefined where it depends on a table that history does not show. */
-type Method = (...args: Value[]) => readonly string[] | undefined;
+/**
+ * Each statement is sent before the next is asked for, so a generator sees what its earlier ones did.
+ * Undefined stands for what depends on a table that history does not show.
+ */
+type Statements = Iterable<string | undefined>;
+type Method = (...args: Value[]) => Statements;
 
 const alter = (table: TableName, action: string) => `ALTER TABLE ${table.sql} ${action}`;
 
-export function queryRunnerMethods(catalog: Catalog): Record<string, Method> {
+const strategyOf = (column: Value) =>
+  isOn(field(column, 'isGenerated')) ? optionalText(field(column, 'generationStrategy')) : undefined;
+
+function changeGeneration(table: TableName, old: Value, next: Value): string[] {
+  const [before, after] = [old, next].map(strategyOf);
+  if ((before === undefined) === (after === undefined)) return [];
+  const column = identifier(nameOf(next));
+  const sequence = inSchema(table.schema, identifier(`${table.name}_${nameOf(next)}_seq`));
+  const setDefault = (value: string) => alter(table, `ALTER COLUMN ${column} SET DEFAULT ${value}`);
+  const dropDefault = alter(table, `ALTER COLUMN ${column} DROP DEFAULT`);
+  if (before === 'uuid') return [dropDefault];
+  if (before === 'increment') return [dropDefault, `DROP SEQUENCE ${sequence}`];
+  if (after === 'uuid') return [setDefault('uuid_generate_v4()')];
+  if (after !== 'increment') return [];
+  return [
+    `CREATE SEQUENCE IF NOT EXISTS ${sequence} OWNED BY ${table.sql}.${column}`,
+    setDefault(`nextval(${quoteLiteral(sequence)})`),
+  ];
+}
+
+function changeEnum(table: TableName, old: Bag, next: Value): string[] {
+  const [before = [], after = []] = [old, next].map((column) => textsOf(field(column, 'enum')));
+  // A renaming of the column has renamed its type by now.
+  const current = table.enumName(Bag.of({ name: field(next, 'name'), enumName: old.get('enumName') }));
+  const added = after.filter((value) => !before.includes(value));
+  if (before.every((value) => after.includes(value)) && (added.length || current === table.enumName(next)))
+    return added.map((value) => `ALTER TYPE ${current} ADD VALUE ${quoteLiteral(value)}`);
+  const [column, value] = [identifier(nameOf(next)), sql.defaultOf(next)];
+  const type = table.enumName(next) + (isOn(field(next, 'isArray')) ? '[]' : '');
+  const retired = `${current.slice(0, -1)}_old"`;
+  return [
+    `ALTER TYPE ${current} RENAME TO ${retired.replace(/^"[^"]*"\./, '')}`,
+    ...sql.createEnum(table, next),
+    ...(sql.defaultOf(old) === undefined ? [] : [alter(table, `ALTER COLUMN ${column} DROP DEFAULT`)]),
+    alter(table, `ALTER COLUMN ${column} TYPE ${type} USING ${column}::"text"::${type}`),
+    ...(value !== undefined && value === sql.defaultOf(old)
+      ? [alter(table, `ALTER COLUMN ${column} SET DEFAULT ${value}`)]
+      : []),
+    `DROP TYPE ${retired}`,
+  ];
+}
+
+export function queryRunnerMethods(schemaNow: () => Catalog): Record<string, Method> {
   const keyOf = (table: TableName) => {
-    const relation = catalog.find(table);
+    const relation = schemaNow().find(table);
     return relation && primaryKeyOf(relation);
   };
   const dropKey = (table: TableName, name?: Value) =>
     alter(table, `DROP CONSTRAINT ${identifier(optionalText(name) ?? keyOf(table)?.name ?? '${primaryKey}')}`);
-  const replaceKey = (table: TableName, columns: readonly string[]) => [
-    ...(keyOf(table) ? [dropKey(table)] : []),
-    alter(table, `ADD ${sql.primaryKey(table, columns)}`),
-  ];
-  /** The enums that this migration has created or dropped, and whether each is there now. */
-  const enums = new Map<string, boolean>();
+
+  /** A name of the author's is kept, and a hashed one is made anew. `name` is for a table that has no key. */
+  function replaceKey(table: TableName, columns: readonly string[], name?: Value): string[] {
+    const key = keyOf(table);
+    const add = (given: Value) =>
+      columns.length ? [alter(table, `ADD ${sql.primaryKey(table, columns, given)}`)] : [];
+    if (!key) return add(name);
+    const isHashed = table.constraintName('PK', undefined, [...key.columns]) === identifier(key.name);
+    return [dropKey(table), ...add(isHashed ? undefined : new Text(key.name))];
+  }
+
+  const keyWithout = (table: TableName, column: Value) =>
+    (keyOf(table)?.columns ?? []).filter((name) => name !== nameOf(column));
+  const addToKey = (table: TableName, column: Value) =>
+    replaceKey(table, [...keyWithout(table, column), nameOf(column)], field(column, 'primaryKeyConstraintName'));
 
   /** TypeORM creates an enum only if it is missing. */
   function ensureEnum(table: TableName, column: Value): string[] {
-    const name = table.enumName(column);
-    const [, schema, bare = ''] = /^"(.*)"\."(.*)"$/.exec(name) ?? [];
-    if (!sql.isEnum(column) || (enums.get(name) ?? catalog.findType({ schema, name: bare }))) return [];
-    enums.set(name, true);
-    return sql.createEnum(table, column);
+    const [, schema, name = ''] = /^"(.*)"\."(.*)"$/.exec(table.enumName(column)) ?? [];
+    return sql.isEnum(column) && !schemaNow().findType({ schema, name }) ? sql.createEnum(table, column) : [];
   }
 
   /** The rest of a primary key is made again, and the column's enum goes with it. */
   function dropColumn(table: TableName, column: Value, ifExists = false): string[] {
-    const name = nameOf(column);
-    const key = keyOf(table)?.columns ?? [];
-    const rest = key.includes(name) ? key.filter((other) => other !== name) : [];
+    const [catalog, name] = [schemaNow(), nameOf(column)];
+    const rest = keyOf(table)?.columns.includes(name) ? keyWithout(table, column) : [];
     const type = catalog.type(named(catalog.find(table)?.columns ?? [], name)?.type?.id);
-    const dropped = type?.values ? [inSchema(type.schema, identifier(type.name))] : [];
-    for (const gone of dropped) enums.set(gone, false);
     return [
       ...(rest.length ? replaceKey(table, rest) : []),
       alter(table, words('DROP COLUMN', ifExists && 'IF EXISTS', identifier(name))),
-      ...dropped.map((gone) => `DROP TYPE ${gone}`),
+      ...(type?.values ? [`DROP TYPE ${inSchema(type.schema, identifier(type.name))}`] : []),
     ];
   }
 
   function afterRename(table: TableName, next: TableName, from?: string, to?: string): string[] {
-    const relation = catalog.find(table);
+    const relation = schemaNow().find(table);
     const rename = (column: string) => (column === from && to ? to : column);
-    return relation ? followingRenames(catalog, relation, next, rename) : [];
+    return relation ? followingRenames(schemaNow(), relation, next, rename) : [];
   }
 
   function renameTable(written: Value, to: Value): string[] {
@@ -74,76 +123,64 @@ export function queryRunnerMethods(catalog: Catalog): Record<string, Method> {
     alter(table, `RENAME COLUMN ${identifier(from)} TO ${identifier(to)}`),
     ...afterRename(table, table, from, to),
   ];
+  const addUnique = (table: TableName, column: Value) =>
+    alter(table, `ADD ${sql.CONSTRAINTS.unique(table, sql.uniqueOn(column))}`);
   const addColumn = (table: TableName, column: Value) => [
     ...ensureEnum(table, column),
     alter(table, `ADD ${sql.columnSql(table, column)}`),
-    ...(isOn(field(column, 'isPrimary'))
-      ? replaceKey(table, [...new Set([...(keyOf(table)?.columns ?? []), nameOf(column)])])
-      : []),
-    ...(isOn(field(column, 'isUnique'))
-      ? [alter(table, `ADD ${sql.CONSTRAINTS.unique(table, sql.uniqueOn(column))}`)]
-      : []),
+    ...(isOn(field(column, 'isPrimary')) ? addToKey(table, column) : []),
+    ...(isOn(field(column, 'isUnique')) ? [addUnique(table, column)] : []),
     ...sql.commentOn(table, column),
   ];
 
-  function changeEnum(table: TableName, old: Value, next: Value): string[] {
-    const [before = [], after = []] = [old, next].map((column) => textsOf(field(column, 'enum')));
-    const [type, column] = [table.enumName(next), identifier(nameOf(next))];
-    if (before.every((value) => after.includes(value)))
-      return after
-        .filter((value) => !before.includes(value))
-        .map((value) => `ALTER TYPE ${type} ADD VALUE ${quoteLiteral(value)}`);
-    const retired = `${table.enumName(old).slice(0, -1)}_old"`;
-    return [
-      `ALTER TYPE ${table.enumName(old)} RENAME TO ${retired.replace(/^"[^"]*"\./, '')}`,
-      ...sql.createEnum(table, next),
-      ...(sql.defaultOf(old) === undefined ? [] : [alter(table, `ALTER COLUMN ${column} DROP DEFAULT`)]),
-      alter(table, `ALTER COLUMN ${column} TYPE ${type} USING ${column}::"text"::${type}`),
-      `DROP TYPE ${retired}`,
-    ];
+  function dropUnique(table: TableName, column: Value): string {
+    const known = schemaNow()
+      .find(table)
+      ?.constraints.find(({ kind, columns }) => kind === 'unique' && columns.join() === nameOf(column));
+    const name = known ? identifier(known.name) : table.constraintName('UQ', sql.uniqueOn(column));
+    return alter(table, `DROP CONSTRAINT ${name}`);
   }
 
   /** Any change of type or length drops the column and adds it again, empty. */
-  function changeColumn(written: Value, given: Value, next: Value): string[] | undefined {
+  function* changeColumn(written: Value, given: Value, next: Value): Statements {
     const table = new TableName(written);
-    const known = listOf(field(written, 'columns') ?? field(loadedTable(catalog, written), 'columns'));
+    const known = listOf(field(written, 'columns') ?? field(loadedTable(schemaNow(), written), 'columns'));
     const old =
       given instanceof Bag ? given : known.find((column) => column instanceof Bag && nameOf(column) === text(given));
-    if (!(old instanceof Bag) || !(next instanceof Bag) || old.get('type') instanceof Unknown) return undefined;
+    if (!(old instanceof Bag) || !(next instanceof Bag) || old.get('type') instanceof Unknown) {
+      yield undefined;
+      return;
+    }
     const differs = (key: string) => (optionalText(old.get(key)) ?? '') !== (optionalText(next.get(key)) ?? '');
-    if (['type', 'length', 'isArray', 'asExpression'].some(differs))
-      return [...dropColumn(table, old), ...addColumn(table, next)];
-    const column = identifier(nameOf(next));
+    if (['type', 'length', 'isArray', 'asExpression'].some(differs)) {
+      yield* dropColumn(table, old);
+      yield* addColumn(table, next);
+      return;
+    }
+    const alterColumn = (action: string) => alter(table, `ALTER COLUMN ${identifier(nameOf(next))} ${action}`);
     const value = sql.defaultOf(next);
-    const unique = sql.uniqueOn(next);
-    const actions = [
-      (differs('precision') || differs('scale')) && `ALTER COLUMN ${column} TYPE ${sql.fullType(next)}`,
-      differs('isNullable') && `ALTER COLUMN ${column} ${isOn(next.get('isNullable')) ? 'DROP' : 'SET'} NOT NULL`,
-      differs('isUnique') &&
-        (isOn(next.get('isUnique'))
-          ? `ADD ${sql.CONSTRAINTS.unique(table, unique)}`
-          : `DROP CONSTRAINT ${table.constraintName('UQ', unique)}`),
-      value !== sql.defaultOf(old) &&
-        `ALTER COLUMN ${column} ${value === undefined ? 'DROP DEFAULT' : `SET DEFAULT ${value}`}`,
-    ];
-    return [
-      ...(differs('name') ? renameColumn(table, nameOf(old), nameOf(next)) : []),
-      ...(sql.isEnum(next) ? changeEnum(table, old, next) : []),
-      ...actions.flatMap((action) => (action ? alter(table, action) : [])),
-      ...(differs('isPrimary') && isOn(next.get('isPrimary'))
-        ? replaceKey(table, [...(keyOf(table)?.columns ?? []), nameOf(next)])
-        : []),
-      ...(differs('comment') ? sql.commentOn(table, next) : []),
-    ];
+    if (differs('name')) yield* renameColumn(table, nameOf(old), nameOf(next));
+    if (['precision', 'scale', 'spatialFeatureType', 'srid'].some(differs))
+      yield alterColumn(`TYPE ${sql.fullType(next)}`);
+    if (sql.isEnum(next)) yield* changeEnum(table, old, next);
+    if (differs('isNullable')) yield alterColumn(`${isOn(next.get('isNullable')) ? 'DROP' : 'SET'} NOT NULL`);
+    if (differs('comment')) yield* sql.commentOn(table, next);
+    if (differs('isPrimary'))
+      yield* isOn(next.get('isPrimary')) ? addToKey(table, next) : replaceKey(table, keyWithout(table, next));
+    if (differs('isUnique')) yield isOn(next.get('isUnique')) ? addUnique(table, next) : dropUnique(table, next);
+    yield* changeGeneration(table, old, next);
+    if (value !== sql.defaultOf(old)) yield alterColumn(value === undefined ? 'DROP DEFAULT' : `SET DEFAULT ${value}`);
+    if (differs('collation') && next.get('collation'))
+      yield alterColumn(`TYPE ${text(next.get('type'))} COLLATE ${identifier(next.get('collation'))}`);
+    if (differs('generatedType')) yield undefined;
   }
 
   /** Serves both the singular and the plural form of a method. */
-  const forEach =
-    (lower: (table: TableName, item: Value, ifExists: boolean) => string | string[]): Method =>
-    (table, items, ifExists) =>
-      items === undefined
-        ? undefined
-        : listOf(items).flatMap((item) => lower(new TableName(table), item, ifExists === true));
+  const forEach = (lower: (table: TableName, item: Value, ifExists: boolean) => string | string[]): Method =>
+    function* (table, items, ifExists) {
+      if (items === undefined) yield undefined;
+      for (const item of listOf(items)) yield* [lower(new TableName(table), item, ifExists === true)].flat();
+    };
   const constraintMethods = (
     [
       ['UniqueConstraint', 'UQ', sql.CONSTRAINTS.unique],
@@ -171,20 +208,26 @@ export function queryRunnerMethods(catalog: Catalog): Record<string, Method> {
     ),
   );
   const viewKeyword = (view: Value) =>
-    isOn(field(view, 'materialized')) || catalog.find(new TableName(view))?.kind === 'materialized view'
+    isOn(field(view, 'materialized')) || schemaNow().find(new TableName(view))?.kind === 'materialized view'
       ? 'MATERIALIZED VIEW'
       : 'VIEW';
   return {
     ...Object.fromEntries(constraintMethods),
-    createTable(definition, ifNotExists, withKeys, withIndexes) {
+    *createTable(definition, ifNotExists, withKeys, withIndexes) {
       const table = new TableName(definition);
-      const isSkipped = isOn(ifNotExists) && catalog.find(table) !== undefined;
-      if (!(definition instanceof Bag) || !Array.isArray(definition.get('columns'))) return undefined;
+      const isSkipped = isOn(ifNotExists) && schemaNow().find(table) !== undefined;
+      if (!(definition instanceof Bag) || !Array.isArray(definition.get('columns'))) {
+        yield undefined;
+        return;
+      }
       const kept = new Bag(new Map(definition.properties));
       if (withKeys === false) kept.properties.delete('foreignKeys');
       if (withIndexes === false || isSkipped) kept.properties.delete('indices');
       const columns = isSkipped ? [] : listOf(kept.get('columns'));
-      return [...columns.flatMap((column) => ensureEnum(table, column)), ...sql.createTable(kept, ifNotExists)];
+      for (const column of columns) yield* ensureEnum(table, column);
+      const statements = sql.createTable(kept, ifNotExists);
+      yield* statements;
+      if (!isSkipped && losesUnknown(kept, statements.join())) yield undefined;
     },
     dropTable: (table, ifExists) => [words('DROP TABLE', isOn(ifExists) && 'IF EXISTS', new TableName(table).sql)],
     renameTable,
@@ -199,9 +242,8 @@ export function queryRunnerMethods(catalog: Catalog): Record<string, Method> {
     dropColumn: forEach(dropColumn),
     dropColumns: forEach(dropColumn),
     changeColumn,
-    changeColumns(table, pairs) {
-      const all = listOf(pairs).map((pair) => changeColumn(table, field(pair, 'oldColumn'), field(pair, 'newColumn')));
-      return all.every((statements) => statements !== undefined) ? all.flat() : undefined;
+    *changeColumns(table, pairs) {
+      for (const pair of listOf(pairs)) yield* changeColumn(table, field(pair, 'oldColumn'), field(pair, 'newColumn'));
     },
     renameColumn: (table, old, next) =>
       next instanceof Bag

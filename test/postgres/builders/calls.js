@@ -144,6 +144,18 @@ export const CALLS = {
     ),
   typeorm: lines(String.raw`
     renameTable('orders', 'sales')
+    renameTable('orders', 'sales'); await queryRunner.renameColumn('sales', 'state', 'stage'); await queryRunner.renameColumn('sales', 'id', 'key')
+    createTable(new Table({ name: 'x', columns: [{ name: 'a', type: 'int', isPrimary: true }, { name: 'b', type: 'enum', enum: ['p'], isUnique: true }] })); await queryRunner.renameTable('x', 'y')
+    changeColumn('orders', 'id', new TableColumn({ name: 'id', type: 'bigint', isPrimary: true }))
+    changeColumn('orders', 'id', new TableColumn({ name: 'id', type: 'integer' }))
+    changeColumn('orders', 'id', new TableColumn({ name: 'key', type: 'integer', isPrimary: true, isGenerated: true, generationStrategy: 'increment' }))
+    changeColumn('notes', 'id', new TableColumn({ name: 'id', type: 'integer', isPrimary: true, isGenerated: true, generationStrategy: 'increment' }))
+    changeColumn('users', 'login', new TableColumn({ name: 'login', type: 'text', isPrimary: true, collation: 'C' }))
+    changeColumn('users', 'email', new TableColumn({ name: 'email', type: 'character varying', length: '100', isNullable: true }))
+    changeColumn('orders', 'state', new TableColumn({ name: 'stage', type: 'enum', enum: ['shut'], isNullable: true }))
+    dropColumn('orders', 'id'); await queryRunner.addColumn('orders', new TableColumn({ name: 'id', type: 'uuid', isPrimary: true }))
+    addColumns('notes', ['x', 'y'].map((name) => new TableColumn({ name, type: 'int', isPrimary: true, primaryKeyConstraintName: 'both' })))
+    updatePrimaryKeys('users', [new TableColumn({ name: 'login', type: 'text' })])
     renameColumn('orders', 'id', 'key')
     renameColumn('orders', 'state', 'stage')
     dropColumn('orders', 'state')
