@@ -17,12 +17,17 @@ const DIALECT: Partial<Record<string, string>> = {
   'client.constructor.name': 'Client_PG',
 };
 
+function checkOption(calls: readonly Link[]): string | undefined {
+  const name = calls.findLast((call) => /checkOption$/i.test(call.name))?.name;
+  return name && words('WITH', name.replace(/checkOption$/i, '').toUpperCase(), 'CHECK OPTION');
+}
+
 function viewDefinition({ machine }: Lowering, queries: KnexQueries, callback: Value): string {
   const calls: Link[] = [];
   const view = new Chain('builder', { onLink: (_, link) => void calls.push(link) });
   machine.invoke(callback, [view], view);
   const [columns, query] = ['columns', 'as'].map((name) => calls.findLast((call) => call.name === name)?.args?.[0]);
-  return words(columns !== undefined && `(${identifiers(columns)})`, 'AS', queries.value(query));
+  return words(columns !== undefined && `(${identifiers(columns)})`, 'AS', queries.value(query), checkOption(calls));
 }
 
 /** Puts the transaction in place of the variable that a statement's chain starts with. */

@@ -3,33 +3,13 @@ import type { Parameters, StrayMark } from '../../changes/sending';
 import type { SendOptions } from '../builder';
 import type { Machine } from '../code/machine';
 import { Text } from '../code/text';
-import {
-  Bag,
-  Chain,
-  Closure,
-  entriesOf,
-  isOpaque,
-  listOf,
-  text,
-  toText,
-  Unknown,
-  type Call,
-  type Value,
-} from '../code/values';
-import { BOUND, clause, dotted, literal, UNKNOWN_CONDITION, words } from '../sql-parts';
+import { Bag, Chain, Closure, entriesOf, listOf, text, toText, Unknown, type Call, type Value } from '../code/values';
+import { BOUND, dotted, literal, UNKNOWN_CONDITION, words } from '../sql-parts';
+import { statementOf } from './statement';
 import { MARK, marksIn, strayMarks } from './marks';
 
 const FUNCTIONS: Partial<Record<string, string>> = { 'fn.now': 'CURRENT_TIMESTAMP', 'fn.uuid': '(gen_random_uuid())' };
 const WHERE = /^(and|or)?where(not)?(null|in|between|raw|like|ilike|exists|column)?$/i;
-const JOIN = /^(?:inner|left|leftOuter)?join$/i;
-const HARMLESS =
-  /^(?:|from|table|into|select|columns?|distinct|first|pluck|count\w*|min|max|sum|avg|as|withSchema|limit|offset|orderBy\w*|groupBy\w*|returning|transacting|timeout|clone|debug|forUpdate|update|insert|del|delete|truncate|increment|decrement|onConflict|ignore|merge|queryBuilder)$/;
-
-function aliased(name: Value): string {
-  const [alias, table] = entriesOf(name)[0] ?? [];
-  if (alias !== undefined) return `${dotted(table)} AS ${dotted(alias)}`;
-  return text(name).split(/ as /i).map(dotted).join(' AS ');
-}
 
 export class KnexQueries {
   private parameters?: Parameters;
@@ -37,17 +17,35 @@ export class KnexQueries {
 
   constructor(private readonly machine: Machine) {}
 
-  readonly value = (value: Value): string =>
-    literal(value, (chain) => {
-      const raw = chain.call('raw');
-      if (raw ?? chain.call('ref')) return raw ? this.raw(raw.args).value : dotted(chain.call('ref')?.args[0]);
-      return (
-        FUNCTIONS[chain.path] ??
-        (chain.calls.length ? `(${this.statement(chain.calls) ?? UNKNOWN_CONDITION})` : undefined)
-      );
+  readonly value = (value: Value): string => {
+    if (value instanceof Closure) return this.subquery(this.group(value));
+    return literal(value, (chain) => {
+      const [raw, reference, schema] = ['raw', 'ref', 'withSchema'].map((name) => chain.call(name));
+      if (raw) return chain.call('wrap') ? UNKNOWN_CONDITION : this.raw(raw.args).value;
+      if (reference) return (schema ? `${dotted(schema.args[0])}.` : '') + dotted(reference.args[0]);
+      return FUNCTIONS[chain.path] ?? (chain.calls.length ? this.subquery(chain.calls) : undefined);
     });
+  };
 
-  private readonly column = (name: Value): string => (name instanceof Chain ? this.value(name) : aliased(name));
+  /** A column, a table or a subquery, with its alias. An object gives one for each of its keys. */
+  readonly column = (name: Value): string => {
+    if (name instanceof Bag)
+      return entriesOf(name)
+        .map(([alias, subject]) => `${this.column(subject)} AS ${dotted(alias)}`)
+        .join(', ');
+    if (typeof name === 'number') return String(name);
+    if (!(name instanceof Chain || name instanceof Closure)) return text(name).split(/ as /i).map(dotted).join(' AS ');
+    const calls = name instanceof Chain ? name.calls : this.group(name);
+    const alias = calls.findLast((call) => call.name === 'as');
+    return words(
+      name instanceof Chain ? this.value(name) : this.subquery(calls),
+      alias && `AS ${dotted(alias.args[0])}`,
+    );
+  };
+
+  private subquery(calls: readonly Call[]): string {
+    return `(${this.statement(calls) ?? UNKNOWN_CONDITION})`;
+  }
 
   /** Knex takes every `?` for a binding, even inside a string and with none given. */
   raw([sql, bindings]: readonly Value[]): Text {
@@ -86,7 +84,8 @@ export class KnexQueries {
     return { parameters, strayMarks: this.strays.splice(0) };
   }
 
-  private group(callback: Value): Call[] {
+  /** The calls that a callback makes on the builder that it is given. */
+  group(callback: Value): Call[] {
     const calls: Call[] = [];
     const builder = new Chain('builder', {
       onLink: (_, link) => {
@@ -98,108 +97,65 @@ export class KnexQueries {
     return calls;
   }
 
+  private operand(operator: string, value: Value): string {
+    if (/between$/i.test(operator)) return listOf(value).map(this.value).join(' AND ');
+    if (!/\bin$/i.test(operator)) return this.value(value);
+    if (value instanceof Closure || (value instanceof Chain && !value.call('raw'))) return this.value(value);
+    const item = (member: Value) => (Array.isArray(member) ? this.operand(operator, member) : this.value(member));
+    return `(${listOf(value).map(item).join(', ')})`;
+  }
+
+  private comparison(subject: Value, operator: string, value: Value): string {
+    if (/\bin$/i.test(operator) && Array.isArray(value) && !value.length) return operator === 'in' ? '1 = 0' : '1 = 1';
+    const column = Array.isArray(subject) ? `(${subject.map(this.column).join(', ')})` : this.column(subject);
+    return value === null && operator === '='
+      ? `${column} IS NULL`
+      : `${column} ${operator} ${this.operand(operator, value)}`;
+  }
+
   private condition(kind: string, args: readonly Value[]): string {
     const [first, second, third] = args;
-    const compare = (column: string, value: Value) =>
-      value === null ? `${column} IS NULL` : `${column} = ${this.value(value)}`;
-    if (kind === 'raw' || (first instanceof Chain && args.length === 1 && !kind)) return `(${this.raw(args).value})`;
+    if (kind === 'raw' || (first instanceof Chain && args.length === 1 && !kind)) {
+      const sql = this.raw(args).value;
+      // Knex adds no brackets, which shows where there is an OR.
+      return /\bor\b/i.test(sql) ? sql : `(${sql})`;
+    }
+    if (kind === 'exists') return `EXISTS ${this.operand('in', first)}`;
     if (first instanceof Closure) return kind ? UNKNOWN_CONDITION : `(${this.where(this.group(first)) ?? 'true'})`;
     if (first instanceof Bag)
       return (
         entriesOf(first)
-          .map(([name, value]) => compare(dotted(name), value))
+          .map(([name, value]) => this.comparison(new Text(name), '=', value))
           .join(' AND ') || 'true'
       );
-    const column = this.column(first);
-    if (kind === 'null') return `${column} IS NULL`;
-    if (kind === 'between') return `${column} BETWEEN ${listOf(second).map(this.value).join(' AND ')}`;
-    if (kind.endsWith('like')) return `${column} ${kind.toUpperCase()} ${this.value(second)}`;
-    if (kind === 'column') return `${column} ${third ? text(second) : '='} ${this.column(third ?? second)}`;
-    const [operator, operand] =
-      kind === 'in' ? ['in', second] : args.length > 2 ? [text(second), third] : ['=', second];
-    if (kind === 'exists' || args.length < 2) return UNKNOWN_CONDITION;
-    if (!/\bin$/i.test(operator))
-      return operator === '=' ? compare(column, operand) : `${column} ${operator} ${this.value(operand)}`;
-    const list =
-      operand instanceof Closure
-        ? (this.statement(this.group(operand)) ?? UNKNOWN_CONDITION)
-        : listOf(operand).map(this.value).join(', ') || 'NULL';
-    return `${column} ${operator} ${operand instanceof Chain ? list : `(${list})`}`;
+    if (kind === 'null') return `${this.column(first)} IS NULL`;
+    if (kind === 'column') return `${this.column(first)} ${third ? text(second) : '='} ${this.column(third ?? second)}`;
+    if (args.length < 2) return UNKNOWN_CONDITION;
+    if (kind) return this.comparison(first, kind, second);
+    return args.length > 2 ? this.comparison(first, text(second), third) : this.comparison(first, '=', second);
   }
 
-  where(calls: readonly Call[]): string | undefined {
+  private negation(kind: string, args: readonly Value[]): string {
+    const [first] = args;
+    if (kind === 'null') return `${this.column(first)} IS NOT NULL`;
+    // Each key of an object is negated by itself.
+    const each = first instanceof Bag ? entriesOf(first).map(([name, value]) => [new Text(name), value]) : [args];
+    return each.map((one) => `NOT (${this.condition(kind, one)})`).join(' AND ') || 'true';
+  }
+
+  /** A call that is no condition, and that `isLowered` does not vouch for, leaves a placeholder. */
+  where(calls: readonly Call[], isLowered = (name: string) => name === 'queryBuilder'): string | undefined {
     const parts = calls.flatMap(({ name, args }) => {
-      const [isWhere, joint = 'and', isNegated, kind = ''] = WHERE.exec(name) ?? [];
-      if (!isWhere) return [];
-      const condition = this.condition(kind.toLowerCase(), args);
-      return [
-        joint.toUpperCase(),
-        !isNegated ? condition : /^null$/i.test(kind) ? condition.replace(/NULL$/, 'NOT NULL') : `NOT (${condition})`,
-      ];
+      const [isWhere, joint = 'and', isNegated, written = ''] = WHERE.exec(name) ?? [];
+      if (!isWhere) return isLowered(name) ? [] : ['AND', UNKNOWN_CONDITION];
+      const kind = written.toLowerCase();
+      return [joint.toUpperCase(), isNegated ? this.negation(kind, args) : this.condition(kind, args)];
     });
     return parts.length ? parts.slice(1).join(' ') : undefined;
   }
 
-  private insert(table: string, rows: Value): string {
-    if (rows instanceof Chain || rows instanceof Closure) {
-      const source = rows instanceof Closure ? this.statement(this.group(rows)) : this.value(rows);
-      return `INSERT INTO ${table} ${source ?? UNKNOWN_CONDITION}`;
-    }
-    const columns = [...new Set(listOf(rows).flatMap((row) => entriesOf(row).map(([name]) => name)))].sort();
-    const values = listOf(rows).map(
-      (row) =>
-        `(${columns.map((name) => (row instanceof Bag && row.get(name) !== undefined ? this.value(row.get(name)) : 'DEFAULT')).join(', ')})`,
-    );
-    return columns.length
-      ? `INSERT INTO ${table} (${columns.map(dotted).join(', ')}) VALUES ${values.join(', ')}`
-      : `INSERT INTO ${table} VALUES (\${row})`;
-  }
-
   /** Undefined if the calls name no table. */
   statement(calls: readonly Call[]): string | undefined {
-    const find = (...names: string[]) =>
-      calls.findLast(({ name, args }) => names.includes(name) && (name !== '' || args.length > 0));
-    const subject = find('', 'from', 'table', 'into')?.args[0];
-    if (subject === undefined) return undefined;
-    const schema = find('withSchema')?.args[0];
-    const table = (schema ? `${dotted(schema)}.` : '') + this.column(subject);
-    const isExact = calls.every(({ name }) => HARMLESS.test(name) || WHERE.test(name) || JOIN.test(name));
-    const where = clause('WHERE', [this.where(calls), !isExact && UNKNOWN_CONDITION].filter(Boolean).join(' AND '));
-    const [update, step, insert] = [find('update'), find('increment', 'decrement'), find('insert')];
-    if (find('truncate')) return `TRUNCATE ${table} RESTART IDENTITY`;
-    if (find('del', 'delete')) return words('DELETE FROM', table, where);
-    if (insert)
-      return words(
-        this.insert(table, insert.args[0]),
-        find('onConflict') && `ON CONFLICT ${find('merge') ? '(${key}) ' : ''}DO NOTHING`,
-      );
-    if (update ?? step) {
-      const [first, second] = (update ?? step)?.args ?? [];
-      const pairs = first instanceof Bag ? entriesOf(first) : [[text(first), second] as const];
-      const assign = ([name, value]: readonly [string, Value]) =>
-        `${dotted(name)} = ${update ? (isOpaque(first) ? text(first) : this.value(value)) : `${dotted(name)} ${step?.name === 'increment' ? '+' : '-'} ${this.value(value ?? 1)}`}`;
-      return words('UPDATE', table, 'SET', pairs.map(assign).join(', '), where);
-    }
-    const aggregate = calls.find(({ name }) => /^(?:count|min|max|sum|avg)$/.test(name));
-    const selected = calls
-      .flatMap(({ name, args }) => (/^(?:select|columns?|distinct|first|pluck)$/.test(name) ? args.flat() : []))
-      .map(this.column);
-    const joins = calls
-      .filter(({ name, args }) => JOIN.test(name) && args.length > 2)
-      .map(({ args }) => `JOIN ${this.column(args[0])} ON ${this.column(args[1])} = ${this.column(args.at(-1))}`);
-    const list = aggregate
-      ? `${aggregate.name}(${aggregate.args[0] instanceof Text ? dotted(text(aggregate.args[0]).split(' ')[0]) : '*'})`
-      : selected.join(', ') || '*';
-    const order = find('orderBy')?.args[0];
-    return words(
-      'SELECT',
-      list,
-      'FROM',
-      table,
-      ...joins,
-      where,
-      order instanceof Text && `ORDER BY ${dotted(order)}`,
-      clause('LIMIT', find('first') ? 1 : find('limit')?.args[0]),
-    );
+    return statementOf(this, calls);
   }
 }

@@ -1,8 +1,9 @@
 // Kysely's `sql` tag, expressions and data queries.
 import type { Machine } from '../code/machine';
 import { Text } from '../code/text';
-import { Bag, Chain, Closure, entriesOf, isOpaque, listOf, text, toText, type Call, type Value } from '../code/values';
-import { clause, dotted, identifier, literal, UNKNOWN_CONDITION, words } from '../sql-parts';
+import { Chain, Closure, isOpaque, listOf, text, toText, type Call, type Listener, type Value } from '../code/values';
+import { clause, dotted, identifier, literal, UNKNOWN_CONDITION } from '../sql-parts';
+import { queryOf } from './query';
 
 export class KyselyExpressions {
   private hasParameters = false;
@@ -15,20 +16,34 @@ export class KyselyExpressions {
 
   readonly name = (value: Value): string => identifier(this.rename(text(value)));
 
-  readonly reference = (value: Value): string =>
-    value instanceof Text
-      ? value.value
-          .split(/ as /i)
-          .map((part) => dotted(this.rename(part)))
-          .join(' AS ')
-      : isOpaque(value) && !(value instanceof Chain)
-        ? dotted(value)
-        : this.value(value);
-
-  readonly value = (value: Value): string => {
-    const built = value instanceof Closure ? this.machine.invoke(value, [new Chain('builder', {})]) : value;
-    return literal(built, (chain) => this.expression(chain));
+  /** A column, a table or an expression, with its alias. A callback may give several. */
+  readonly reference = (given: Value): string => {
+    const value = this.built(given);
+    if (Array.isArray(value)) return value.map(this.reference).join(', ');
+    if (value instanceof Text)
+      return value.value
+        .split(/ as /i)
+        .map((part) => dotted(this.rename(part)))
+        .join(' AS ');
+    if (!(value instanceof Chain)) return isOpaque(value) ? dotted(value) : this.value(value);
+    const last = value.calls.at(-1);
+    if (last?.name !== 'as') return this.value(value);
+    const [alias] = last.args;
+    return `${this.value(value)} AS ${alias instanceof Chain ? this.value(alias) : this.name(alias)}`;
   };
+
+  readonly value = (value: Value): string => literal(this.built(value), (chain) => this.expression(chain));
+
+  /** What a callback makes of the builder that it is given. Any other value is left as it is. */
+  built(value: Value): Value {
+    const listener: Listener = {
+      onLink: ({ links }, { name, args }) =>
+        name === '$call' && args
+          ? this.machine.invoke(args[0], [new Chain('builder', listener, links.slice(0, -1))])
+          : undefined,
+    };
+    return value instanceof Closure ? this.machine.invoke(value, [new Chain('builder', listener)]) : value;
+  }
 
   /** Also tells whether a template in what is lowered interpolates a plain value. */
   watch<Result>(lower: () => Result): { result: Result; hasParameters: boolean } {
@@ -78,105 +93,34 @@ export class KyselyExpressions {
     const raw = this.raw(chain);
     if (raw) return raw.value;
     const [call, ...others] = chain.calls;
-    if (call?.name === 'selectFrom') return `(${this.query(chain.calls) ?? UNKNOWN_CONDITION})`;
-    if (!call || others.some(({ name }) => name !== 'as')) return UNKNOWN_CONDITION;
+    if (chain.call('selectFrom')) return `(${this.query(chain.calls) ?? UNKNOWN_CONDITION})`;
+    if (!call || others.some(({ name }) => !/^(?:as|\$castTo|\$notNull)$/.test(name))) return UNKNOWN_CONDITION;
     const [first, second] = call.args;
     if (call.name === '' || call.name === 'eb') return this.condition(call.args);
-    if (call.name === 'and' || call.name === 'or')
+    if ((call.name === 'and' || call.name === 'or') && Array.isArray(first) && first.length)
       return `(${listOf(first).map(this.value).join(` ${call.name.toUpperCase()} `)})`;
     if (call.name === 'not' || call.name === 'exists') return `${call.name.toUpperCase()} (${this.value(first)})`;
     if (call.name === 'ref') return this.reference(first);
     if (call.name === 'val' || call.name === 'lit') return this.value(first);
-    if (call.name === 'fn') return `${text(first)}(${listOf(second).map(this.reference).join(', ')})`;
-    return chain.links[0]?.name === 'fn'
-      ? `${call.name.replace('All', '')}(${call.args.map(this.reference).join(', ') || '*'})`
+    if (call.name === 'fn' || call.name === 'agg')
+      return `${text(first)}(${listOf(second).map(this.reference).join(', ')})`;
+    return chain.links.some(({ name }) => name === 'fn') &&
+      /^(?:count(?:All)?|sum|avg|min|max|coalesce)$/.test(call.name)
+      ? `${call.name.replace('All', '')}(${call.name === 'countAll' ? '*' : call.args.map(this.reference).join(', ')})`
       : UNKNOWN_CONDITION;
   }
 
-  where(calls: readonly Call[]): string | undefined {
-    const conditions = calls.flatMap(({ name, args }) =>
-      name === 'where' || name === 'whereRef'
-        ? this.condition(args, name === 'whereRef')
-        : name.startsWith('$')
-          ? UNKNOWN_CONDITION
-          : [],
-    );
+  /** A call that is no condition, and is not among the `lowered`, leaves a placeholder. */
+  where(calls: readonly Call[], lowered: RegExp): string | undefined {
+    const conditions = calls.flatMap(({ name, args }) => {
+      if (name === 'where' || name === 'whereRef') return this.condition(args, name === 'whereRef');
+      return lowered.test(name) ? [] : UNKNOWN_CONDITION;
+    });
     return clause('WHERE', conditions.join(' AND '));
   }
 
   /** Undefined if the calls are no query that can be lowered. */
   query(calls: readonly Call[]): string | undefined {
-    const all = (...names: string[]) => calls.filter(({ name }) => names.includes(name));
-    const first = (...names: string[]) => all(...names)[0]?.args[0];
-    const [head] = all('selectFrom', 'updateTable', 'deleteFrom', 'insertInto');
-    if (!head || all('with', 'withRecursive').length) return undefined;
-    const schema = first('withSchema');
-    const tables = (names: Value) =>
-      listOf(names)
-        .map((name) => (schema && name instanceof Text ? `${this.name(schema)}.` : '') + this.reference(name))
-        .join(', ');
-    const joins = all('innerJoin', 'leftJoin').map(({ name, args: [table, left, right] }) =>
-      words(
-        name === 'leftJoin' && 'LEFT',
-        'JOIN',
-        tables(table),
-        'ON',
-        right ? `${this.reference(left)} = ${this.reference(right)}` : UNKNOWN_CONDITION,
-      ),
-    );
-    const [table, where] = [tables(head.args[0]), this.where(calls)];
-    if (head.name === 'deleteFrom')
-      return words('DELETE FROM', table, clause('USING', tables(first('using'))), ...joins, where);
-    if (head.name === 'updateTable') {
-      const assignments = all('set').flatMap(({ args: [subject, value] }) => {
-        const given = subject instanceof Closure ? this.machine.invoke(subject, [new Chain('builder', {})]) : subject;
-        return (given instanceof Bag ? entriesOf(given) : [[text(given), value ?? given] as const]).map(
-          ([name, item]) => `${identifier(this.rename(name))} = ${this.value(item)}`,
-        );
-      });
-      return words(
-        'UPDATE',
-        table,
-        'SET',
-        assignments.join(', '),
-        clause('FROM', tables(first('from'))),
-        ...joins,
-        where,
-      );
-    }
-    if (head.name === 'insertInto') {
-      const rows = listOf(first('values'));
-      const columns = rows.length ? entriesOf(rows[0]).map(([name]) => new Text(name)) : listOf(first('columns'));
-      const values = rows.map(
-        (row) =>
-          `(${columns.map((name) => this.value(row instanceof Bag ? row.get(text(name)) : row)).join(', ') || text(row)})`,
-      );
-      const source = rows.length
-        ? `VALUES ${values.join(', ')}`
-        : this.value(first('expression')).replace(/^\((.*)\)$/s, '$1');
-      return words(
-        'INSERT INTO',
-        table,
-        columns.length > 0 && `(${columns.map(this.name).join(', ')})`,
-        source,
-        all('onConflict').length > 0 && 'ON CONFLICT (${key}) DO NOTHING',
-      );
-    }
-    const selected = all('select')
-      .flatMap(({ args }) => listOf(args[0]))
-      .map(this.reference);
-    const order = first('orderBy');
-    const grouping = clause('GROUP BY', listOf(first('groupBy')).map(this.reference).join(', '));
-    return words(
-      'SELECT',
-      selected.join(', ') || '*',
-      'FROM',
-      table,
-      ...joins,
-      where,
-      grouping,
-      order instanceof Text && `ORDER BY ${this.reference(new Text(order.value.split(' ')[0] ?? ''))}`,
-      clause('LIMIT', first('limit')),
-    );
+    return queryOf(this, calls);
   }
 }

@@ -58,7 +58,7 @@ export const kyselyBuilder = (hasCamelCasePlugin: boolean): Builder => ({
       const calls = chain.calls
         .slice(0, -1)
         .filter((call) => !/^with(?:Schema|Plugin|Tables|outPlugins)$/.test(call.name));
-      const schema = new KyselySchema(machine, expressions, optionalText(chain.call('withSchema')?.args[0]));
+      const schema = new KyselySchema(expressions, optionalText(chain.call('withSchema')?.args[0]));
       const isSchema = chain.links.some((link) => link.name === 'schema');
       const { result: sql, hasParameters } = expressions.watch(
         () => expressions.raw(chain) ?? (isSchema ? schema.statement(calls) : expressions.query(chain.calls)),

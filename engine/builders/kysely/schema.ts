@@ -1,5 +1,4 @@
 // Kysely's schema module.
-import type { Machine } from '../code/machine';
 import { Text } from '../code/text';
 import { Chain, Closure, listOf, optionalText, text, type Call, type Value } from '../code/values';
 import { clause, inSchema, lookUp, words } from '../sql-parts';
@@ -17,19 +16,41 @@ const timing = (calls: readonly Call[]) =>
 const actions = (calls: readonly Call[]) =>
   words(clause('ON DELETE', argument(calls, 'onDelete')), clause('ON UPDATE', argument(calls, 'onUpdate')));
 
+const PARTS = /^(?:add|drop|alter|rename|set|modifyColumn|\$)/;
+/** The calls that are lowered, in a chain or a callback, besides the parts of a table. */
+const MODIFIERS = new RegExp(
+  `^(?:${[
+    'if(?:Not)?Exists|cascade|restrict|temporary|materialized|orReplace|concurrently|with(?:No)?Data|as|asEnum',
+    'on|using|columns?|expression|where|whereRef|modify(?:Front|End)|onCommit',
+    'notNull|unique|nullsNotDistinct|primaryKey|defaultTo|check|references|on(?:Delete|Update)|stored',
+    'generatedAlwaysAs(?:Identity)?|generatedByDefaultAsIdentity|deferrable|notDeferrable|initially\\w+',
+    'setDataType|(?:set|drop)(?:Default|NotNull)',
+  ].join('|')})$`,
+);
+
 export class KyselySchema {
   /** A call that the last statement could not lower. */
   unread?: Call;
 
   constructor(
-    private readonly machine: Machine,
     private readonly expressions: KyselyExpressions,
     private readonly schema: string | undefined,
   ) {}
 
   private built(callback: Value): Call[] {
-    const result = callback instanceof Closure ? this.machine.invoke(callback, [new Chain('builder', {})]) : undefined;
-    return result instanceof Chain ? result.calls : [];
+    if (!(callback instanceof Closure)) return [];
+    const result = this.expressions.built(callback);
+    if (!(result instanceof Chain)) {
+      this.unread ??= { name: '', args: [] };
+      return [];
+    }
+    this.unread ??= result.calls.find(({ name }) => !MODIFIERS.test(name));
+    return result.calls;
+  }
+
+  /** The SQL that all calls of `modifyFront` or `modifyEnd` add. */
+  private added(calls: readonly Call[], method: string): string {
+    return words(...calls.map(({ name, args }) => name === method && this.expressions.value(args[0])));
   }
 
   private relation(name: Value): string {
@@ -57,7 +78,7 @@ export class KyselySchema {
     return words(
       this.expressions.name(name),
       this.type(type),
-      sql('modifyFront', String),
+      this.added(calls, 'modifyFront'),
       sql('generatedAlwaysAs', (expression) => `GENERATED ALWAYS AS (${expression})`),
       flags(calls, 'stored', 'generatedAlwaysAsIdentity', 'generatedByDefaultAsIdentity'),
       sql('defaultTo', (expression) => `DEFAULT ${expression}`),
@@ -68,7 +89,7 @@ export class KyselySchema {
           actions(calls),
         ),
       sql('check', (expression) => `CHECK (${expression})`),
-      sql('modifyEnd', String),
+      this.added(calls, 'modifyEnd'),
     );
   }
 
@@ -121,7 +142,7 @@ export class KyselySchema {
   /** The calls that add or change something, each as SQL in its own place. */
   private parts(calls: readonly Call[], lower: (call: Call, rest: readonly Call[]) => string | undefined): Text {
     const parts = calls.flatMap((call, index) => {
-      if (!/^(?:add|drop|alter|rename|set|modifyColumn|\$)/.test(call.name)) return [];
+      if (!PARTS.test(call.name)) return [];
       const sql = lower(call, calls.slice(index + 1));
       if (!sql) this.unread = call;
       return sql ? [Text.at(sql, call.span)] : [];
@@ -151,28 +172,36 @@ export class KyselySchema {
       clause('USING', argument(calls, 'using')),
       `(${list.join(', ')})`,
       flags(calls, 'nullsNotDistinct'),
-      this.expressions.where(calls),
+      this.expressions.where(calls, MODIFIERS),
     );
   }
 
   statement([head, ...calls]: readonly Call[]): Text | string | undefined {
     const { name: method = '', args: [subject] = [] } = head ?? {};
     const { value, name } = this.expressions;
+    const hasParts = method === 'createTable' || method === 'alterTable';
+    this.unread = calls.find((call) => !MODIFIERS.test(call.name) && !(hasParts && PARTS.test(call.name)));
     const query = has(calls, 'as') && `AS ${value(argument(calls, 'as'))}`;
     const statements: Record<string, () => Text | string> = {
       createTable: () => {
         const start = Text.at(
-          words('CREATE', flags(calls, 'temporary'), 'TABLE', flags(calls, 'ifNotExists'), this.relation(subject), ''),
+          words(
+            'CREATE',
+            this.added(calls, 'modifyFront'),
+            flags(calls, 'temporary'),
+            'TABLE',
+            flags(calls, 'ifNotExists'),
+            this.relation(subject),
+            '',
+          ),
           head?.span,
         );
         const elements = this.parts(calls, (call) =>
           call.name === 'addColumn' ? this.column(call.args) : this.constraint(call),
         );
-        return Text.join(
-          query
-            ? [start, ` ${query}`]
-            : [start, ' (', elements, has(calls, 'modifyEnd') ? `) ${value(argument(calls, 'modifyEnd'))}` : ')'],
-        );
+        const commit = clause('ON COMMIT', argument(calls, 'onCommit'));
+        const end = words(!query && ')', commit, query, this.added(calls, 'modifyEnd'));
+        return Text.join(query ? [start, ` ${end}`] : [start, ' (', elements, end]);
       },
       alterTable: () =>
         Text.join([
@@ -212,7 +241,11 @@ export class KyselySchema {
       flags(calls, 'materialized'),
       keyword(dropped),
       flags(calls, 'ifExists'),
-      dropped === 'Schema' ? name(subject) : this.relation(subject),
+      dropped === 'Schema'
+        ? name(subject)
+        : listOf(subject)
+            .map((one) => this.relation(one))
+            .join(', '),
       flags(calls, 'cascade'),
     );
   }

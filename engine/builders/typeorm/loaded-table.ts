@@ -33,7 +33,8 @@ function generationOf(value: string): Text | undefined {
   return /^(?:gen_random_uuid|uuid_generate_v\d)\(\)$/.test(value) ? new Text('uuid') : undefined;
 }
 
-function loadedColumn(catalog: Catalog, table: Relation, { name, type, notNull, default: value }: Column): Bag {
+function loadedColumn(catalog: Catalog, table: Relation, column: Column): Bag {
+  const { name, type, notNull, collation, default: value } = column;
   const values = catalog.type(type?.id)?.values;
   const hasLength = type?.name === 'varchar' || type?.name === 'bpchar';
   const [first, second] = type?.modifiers ?? [];
@@ -50,6 +51,7 @@ function loadedColumn(catalog: Catalog, table: Relation, { name, type, notNull, 
     enum: values && texts(values),
     enumName:
       values && typeName && typeName !== `${table.name}_${name.toLowerCase()}_enum` ? new Text(typeName) : undefined,
+    collation: collation === undefined ? undefined : new Text(collation),
     isArray: type?.isArray,
     isNullable: !notNull,
     isUnique: isKeyOf('unique'),

@@ -90,7 +90,24 @@ export const CALLS = {
     knex('users').where((q) => q.where('age', '<', 25).orWhereNot('plan', 'free')).increment('age', 2)
     knex('users').whereIn('id', knex('teams').select('id').whereBetween('id', [1, 3])).del()
     knex.insert([{ id: 1 }, { id: 2, body: 'b' }]).into('notes')
-    knex('notes').truncate()`),
+    knex('users').del().join('teams', 'teams.id', 'users.team_id').where('teams.id', '<', 3)
+    knex('users').whereIn(['id', 'age'], [[1, 2], [3, 4]]).orWhereNot({ id: 1, login: 'a' }).update({ name: 'a', age: undefined }, ['id'])
+    knex('users').whereNotExists(function () { this.select(1).from('teams').whereRaw('teams.id = team_id') }).orWhere('id', 'between', [1, 4]).del()
+    knex('users').update({ name: knex.ref('teams.title') }).increment('age').updateFrom('teams').whereColumn('teams.id', 'team_id')
+    knex('teams').insert([{ id: 1, title: 'a' }]).onConflict('id').merge()
+    knex('app.things').insert({})
+    knex('notes').truncate()
+    knex('notes').insert(knex.with('few', knex('teams').where('id', '<', 3)).select('id').from('few'))
+    knex.schema.createView('v', (v) => { v.as(knex('users').select('id')); v.localCheckOption() })`),
+    ...lines(String.raw`
+    knex('users as u').leftJoin('teams', function () { this.on('teams.id', 'u.team_id').orOn('teams.id', '>', 'u.age').andOnVal('title', 'a').onNotNull('name') }).select('title')
+    knex('users').join('teams', { 'teams.id': 'users.team_id' }).crossJoin('notes').joinRaw('join orders on true').select({ a: 'title', b: 'body' })
+    knex('users').fullOuterJoin(knex('teams').select('id as k').as('s'), 's.k', 'users.id').distinct('s.k', knex.ref('age').as('years'))
+    knex.select('id').from(function () { this.select('id').from('users').as('s') }).orderBy([{ column: 'id', order: 'desc' }]).limit(3).offset(1)
+    knex('users').select('plan').count('* as n').countDistinct({ m: 'age' }).sum('age', { as: 'total' }).groupBy('plan').havingRaw('count(*) > 1').orderBy('n', 'desc').orderByRaw('2')
+    knex('users').select(knex('teams').count().whereRaw('teams.id = team_id').as('n'))`).map(
+      (query) => `knex.schema.createView('v', (v) => v.as(${query}))`,
+    ),
   ],
   kysely: lines(String.raw`
     createTable('x').addColumn('id', 'bigserial', (c) => c.primaryKey()).addColumn('name', 'varchar(20)', (c) => c.notNull().unique().defaultTo('a'))
@@ -135,6 +152,12 @@ export const CALLS = {
     db.updateTable('users as u').from('teams').set((eb) => ({ name: eb.ref('teams.title') })).whereRef('teams.id', '=', 'u.team_id')
     db.deleteFrom('users').where((eb) => eb.or([eb('age', '>', 25), eb('name', 'is', null)]))
     db.insertInto('notes').values([{ id: 1, body: 'a' }, { id: 2, body: null }])
+    db.insertInto('app.things').defaultValues().returningAll()
+    db.insertInto('notes').values([{ id: 1 }, { id: 2, body: 'b' }])
+    db.deleteFrom('users').using('teams as t').innerJoin('teams as o', (j) => j.onRef('o.id', '=', 't.id').on('o.id', '<', 3)).whereRef('t.id', '=', 'team_id')
+    createView('v').as(db.selectFrom('users').select((eb) => ['plan', eb.fn.countAll().as('n'), sql'max(age)'.as('oldest')]).groupBy('plan').groupBy('age').having('age', '>', 1).orderBy('n', 'desc').orderBy('plan').limit(3).offset(1))
+    createView('v').as(db.selectFrom('users').rightJoin(db.selectFrom('teams').select('id as k').as('s'), 's.k', 'users.id').selectAll('s').distinct())
+    createTable('x').modifyFront(sql'unlogged').addColumn('a', 'text', (c) => c.$call((d) => d.notNull()).modifyEnd(sql'unique').modifyEnd(sql'deferrable'))
     db.insertInto('notes').columns(['id', 'body']).expression(db.selectFrom('users').select(['id', 'name']))
     sql'alter table #{sql.table("users")} add #{sql.id("X")} #{sql.raw("text")} default #{sql.lit("a")}'`)
     // A tagged template is written with plain quotes here, to stay readable inside this one.
