@@ -4,10 +4,16 @@ import { extentOf, firstLineOf } from './support/statements';
 
 const PLACES = { string: ', even in quotes', comment: ', even in a comment', code: '' };
 
-function messageFor({ place, fails, escape }: StrayMark): string {
-  const harm = fails ? 'so the statement fails' : 'and silently writes `$1` in its place';
-  const advice = escape ? 'Escape it as `\\\\?`.' : 'Send this part with `knex.raw`, and escape it there as `\\\\?`.';
-  return `Knex takes this \`?\` for a binding${PLACES[place]}, ${harm}. ${advice}`;
+function adviceFor({ span, escape }: StrayMark, code: string): string {
+  if (escape) return `Escape it as \`${escape.text.replace(/\?.*/, '?')}\`.`;
+  return span && code[span.start] === '\\'
+    ? 'Knex must get exactly one backslash before it: write `\\\\?`, or `\\?` in `String.raw`.'
+    : 'Send this part with `knex.raw`, and escape it there as `\\\\?`.';
+}
+
+function messageFor(mark: StrayMark, code: string): string {
+  const harm = mark.fails ? 'so the statement fails' : 'and silently writes `$1` in its place';
+  return `Knex takes this \`?\` for a binding${PLACES[mark.place]}, ${harm}. ${adviceFor(mark, code)}`;
 }
 
 export const questionMark = defineFileRule({
@@ -15,7 +21,7 @@ export const questionMark = defineFileRule({
   category: 'failure',
   severity: 'warning',
   overrules: true,
-  checkFile: ({ simulation: { script } }) =>
+  checkFile: ({ simulation: { script }, analysis }) =>
     script.statements.flatMap((statement, index, all) => {
       const { strayMarks = [] } = all[index - 1]?.passage === statement.passage ? {} : statement.passage;
       const edits = strayMarks.flatMap(({ escape }) => escape ?? []);
@@ -24,7 +30,7 @@ export const questionMark = defineFileRule({
       return {
         span: first.span ?? firstLineOf(statement),
         covers: extentOf(statement),
-        message: messageFor(first),
+        message: messageFor(first, analysis.source.text),
         severity: first.fails ? 'error' : undefined,
         suggestions: first.escape && [{ title: edits.length > 1 ? 'Escape the question marks' : 'Escape it', edits }],
       };

@@ -75,6 +75,8 @@ export const IN_LIBRARIES = {
       "await knex.schema.createTable('a', (t) => { t.integer('b').defaultTo(knex.raw('?', [1])); t.check('?? > ?', ['b', 0]); });",
     ),
     garbled("await knex.raw(`ALTER TABLE users ALTER name SET DEFAULT 'why?'`);", true),
+    garbled("await knex.raw(String.raw`ALTER TABLE users ALTER name SET DEFAULT 'why?' /* \\d */`);", true),
+    garbled("await knex.raw(String.raw`ALTER TABLE users ALTER name SET DEFAULT 'why\\\\?'`);", false),
     garbled("await knex.schema.alterTable('users', (t) => { t.text('name').defaultTo('why?').alter(); });", false),
     marked("await knex.raw(`SELECT settings::jsonb ? 'a' FROM users`);", /syntax error/),
     marked("await knex.raw(`SELECT settings::jsonb ?| array['a'] FROM users`);", /syntax error/),
@@ -119,6 +121,12 @@ export const IN_LIBRARIES = {
     hangs(managed(LOCKING, "await queryInterface.addColumn('users', 'x', { type: DataTypes.TEXT, transaction: t });")),
     hangs(managed(LOCKING, "await queryInterface.addIndex('users', ['age'], { unique: true });")),
     hangs(managed(LOCKING, ask('SELECT id FROM users'))),
+    hangs(managed(LOCKING, "for (const t of ['users']) await queryInterface.addIndex(t, ['age']);"), {
+      suggests: false,
+    }),
+    hangs(managed(LOCKING, "await Promise.resolve('users').then((t) => queryInterface.addIndex(t, ['age']));"), {
+      suggests: false,
+    }),
     hangs(managed('UPDATE users SET age = 1', "await queryInterface.addIndex('users', ['age']);")),
     hangs(managed('UPDATE users SET age = 1', ask('CREATE INDEX CONCURRENTLY ON users (age)')), { suggests: false }),
     hangs(managed('CREATE TABLE a (b int)', "await queryInterface.addIndex('a', ['b']);"), {

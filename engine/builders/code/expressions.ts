@@ -148,7 +148,7 @@ function stringsOf(scope: Scope, template: t.TemplateLiteral, isRaw = false): Te
   return template.quasis.map(({ value: { raw, cooked }, start, end }) => {
     const value = isRaw ? raw : (cooked ?? raw);
     return scope.module.isMain
-      ? Text.written(scope.module.text.slice(start ?? 0, end ?? 0), value, start ?? 0, spanOf(template))
+      ? Text.written(scope.module.text.slice(start ?? 0, end ?? 0), value, start ?? 0, { ...spanOf(template), isRaw })
       : new Text(value);
   });
 }

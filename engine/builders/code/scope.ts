@@ -47,10 +47,12 @@ export class Bindings<Value> {
     (this.owner(name) ?? this).bindings.set(name, value);
   }
 
-  /** The innermost variable that holds a matching value. Imports are not read for it. */
-  nameOf(matches: (value: Value) => boolean): string | undefined {
-    const own = [...this.bindings].find(([, bound]) => !isLazy(bound) && matches(bound))?.[0];
-    return own ?? this.parent?.nameOf(matches);
+  /** The innermost variable that holds a matching value, and that no other hides. Imports are not read for it. */
+  nameOf(matches: (value: Value) => boolean, seenFrom: Bindings<Value> = this): string | undefined {
+    const own = [...this.bindings].find(
+      ([name, bound]) => !isLazy(bound) && matches(bound) && seenFrom.owner(name) === this,
+    )?.[0];
+    return own ?? this.parent?.nameOf(matches, seenFrom);
   }
 
   ownValues(): Value[] {

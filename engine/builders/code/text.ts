@@ -1,5 +1,10 @@
 import type { Span } from '../../span';
 
+export interface Literal extends Span {
+  /** It is tagged with `String.raw`, so a backslash escapes nothing. */
+  readonly isRaw?: boolean;
+}
+
 /** A stretch of a string, and the code it came from. */
 interface Segment {
   readonly length: number;
@@ -7,7 +12,7 @@ interface Segment {
   /** Each character stands at its own offset in `source`. */
   readonly isVerbatim?: boolean;
   /** The string literal that it is written in. */
-  readonly literal?: Span;
+  readonly literal?: Literal;
 }
 
 /** A string of more pieces than this forgets their places, and its findings go on the call that sends it. */
@@ -31,7 +36,11 @@ export class Text {
   }
 
   /** A literal's contents: `raw` as written at `start`, `cooked` as JavaScript reads it. */
-  static written(raw: string, cooked: string, start: number, literal: Span): Text {
+  static written(raw: string, cooked: string, start: number, literal: Literal): Text {
+    if (literal.isRaw && raw === cooked)
+      return new Text(raw, [
+        { length: raw.length, source: { start, end: start + raw.length }, isVerbatim: true, literal },
+      ]);
     const segments: Segment[] = [];
     let done = 0;
     const verbatim = (to: number) =>
@@ -114,7 +123,7 @@ export class Text {
   }
 
   /** The one literal in which the whole stretch is written, so that it can be edited there. */
-  literalOf({ start, end }: Span): Span | undefined {
+  literalOf({ start, end }: Span): Literal | undefined {
     const { segments } = this.slice(start, end);
     const first = segments[0]?.literal;
     return segments.every(({ literal }) => literal?.start === first?.start) ? first : undefined;

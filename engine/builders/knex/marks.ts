@@ -4,7 +4,12 @@ import { contains, type Span } from '../../span';
 import { dollarBody, tokenize } from '../../sql/lexer';
 import type { Text } from '../code/text';
 
-export const MARK = /\\?\?\??/g;
+export const MARK = /\\*\?\??/g;
+
+/** Knex removes all backslashes before a mark, and only an odd number of them escapes it. */
+export const isEscaped = (mark: string): boolean => mark.indexOf('?') % 2 === 1;
+
+export const withoutBackslashes = (mark: string): string => mark.slice(mark.indexOf('?'));
 
 export interface Mark extends Span {
   readonly place: StrayMark['place'];
@@ -30,7 +35,7 @@ export function marksIn(sql: string): Mark[] {
   return [...sql.matchAll(MARK)].flatMap(({ 0: mark, index }) => {
     const span = { start: index, end: index + mark.length };
     const place = around.find((enclosure) => contains(enclosure, span))?.place ?? 'code';
-    return mark.startsWith('\\') ? [] : [{ ...span, place, isName: mark === '??' }];
+    return isEscaped(mark) ? [] : [{ ...span, place, isName: mark === '??' }];
   });
 }
 
@@ -44,11 +49,14 @@ export function strayMarks(sql: Text, marks: readonly Mark[], given: number | un
   // With a list, Knex throws unless it has one binding for each mark.
   if (given !== undefined && marks.length - strays.length !== given) return [];
   return strays.flatMap((mark) => {
-    const fails = given !== undefined || mark.place === 'code';
+    // One behind backslashes is not counted against the list, and they are lost however it is written.
+    const isBare = sql.value[mark.start] === '?';
+    const fails = (given !== undefined && isBare) || mark.place === 'code';
     if (!fails && mark.place === 'comment') return [];
-    const span = sql.locate(mark);
-    const isEditable = span && sql.literalOf(mark) && span.end - span.start === mark.end - mark.start;
-    const escape = isEditable ? { ...span, text: '\\\\?'.repeat(mark.end - mark.start) } : undefined;
+    const [span, literal] = [sql.locate(mark), sql.literalOf(mark)];
+    const isEditable = isBare && span && literal && span.end - span.start === mark.end - mark.start;
+    const escaped = literal?.isRaw ? '\\?' : '\\\\?';
+    const escape = isEditable ? { ...span, text: escaped.repeat(mark.end - mark.start) } : undefined;
     return [{ span, place: mark.place, fails, escape }];
   });
 }

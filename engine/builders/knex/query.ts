@@ -6,7 +6,7 @@ import { Text } from '../code/text';
 import { Bag, Chain, Closure, entriesOf, listOf, text, toText, Unknown, type Call, type Value } from '../code/values';
 import { BOUND, dotted, literal, UNKNOWN_CONDITION, words } from '../sql-parts';
 import { statementOf } from './statement';
-import { MARK, marksIn, strayMarks } from './marks';
+import { isEscaped, MARK, marksIn, strayMarks, withoutBackslashes } from './marks';
 
 const FUNCTIONS: Partial<Record<string, string>> = { 'fn.now': 'CURRENT_TIMESTAMP', 'fn.uuid': '(gen_random_uuid())' };
 const WHERE = /^(and|or)?where(not)?(null|in|between|raw|like|ilike|exists|column)?$/i;
@@ -56,10 +56,11 @@ export class KnexQueries {
     const isCounted = !isPositional || (written.isKnown && !(bindings instanceof Unknown));
     if (isCounted && !(sql instanceof Chain))
       this.strays.push(...strayMarks(written, marks, isPositional ? values.length : undefined));
-    let position = 0;
+    let [position, taken] = [0, 0];
     const positioned = written.replace(MARK, ([mark]) => {
-      if (mark.startsWith('\\')) return mark.slice(1);
-      const bound = bindings instanceof Unknown ? bindings : values[position];
+      if (isEscaped(mark)) return withoutBackslashes(mark);
+      const given = mark.startsWith('?') ? values[taken++] : undefined;
+      const bound = bindings instanceof Unknown ? bindings : given;
       const isHidden = marks[position++]?.place !== 'code';
       if (bound === undefined) return `$${position}`;
       return mark === '??' ? this.column(bound) : this.bind(bound, isHidden);
@@ -135,12 +136,12 @@ export class KnexQueries {
     return args.length > 2 ? this.comparison(first, text(second), third) : this.comparison(first, '=', second);
   }
 
-  private negation(kind: string, args: readonly Value[]): string {
+  private negation(kind: string, args: readonly Value[], joint: string): string {
     const [first] = args;
     if (kind === 'null') return `${this.column(first)} IS NOT NULL`;
     // Each key of an object is negated by itself.
     const each = first instanceof Bag ? entriesOf(first).map(([name, value]) => [new Text(name), value]) : [args];
-    return each.map((one) => `NOT (${this.condition(kind, one)})`).join(' AND ') || 'true';
+    return each.map((one) => `NOT (${this.condition(kind, one)})`).join(` ${joint} `) || 'true';
   }
 
   /** A call that is no condition, and that `isLowered` does not vouch for, leaves a placeholder. */
@@ -149,7 +150,10 @@ export class KnexQueries {
       const [isWhere, joint = 'and', isNegated, written = ''] = WHERE.exec(name) ?? [];
       if (!isWhere) return isLowered(name) ? [] : ['AND', UNKNOWN_CONDITION];
       const kind = written.toLowerCase();
-      return [joint.toUpperCase(), isNegated ? this.negation(kind, args) : this.condition(kind, args)];
+      return [
+        joint.toUpperCase(),
+        isNegated ? this.negation(kind, args, joint.toUpperCase()) : this.condition(kind, args),
+      ];
     });
     return parts.length ? parts.slice(1).join(' ') : undefined;
   }

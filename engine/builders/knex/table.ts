@@ -18,7 +18,7 @@ import {
 } from '../code/values';
 import { BOUND, clause, dotted, identifier, inSchema, lookUp, spanOfCalls, words } from '../sql-parts';
 import { checkOf, defaultOf, enumName, typeOf, type ColumnContext } from './column';
-import { MARK, marksIn } from './marks';
+import { isEscaped, MARK, marksIn, withoutBackslashes } from './marks';
 import type { KnexQueries } from './query';
 
 /** One call on the table with the calls chained to it. */
@@ -194,7 +194,7 @@ class TableLowering {
     }));
     let position = 0;
     const sent = written.replace(MARK, ([mark]) =>
-      mark.startsWith('\\') ? mark.slice(1) : mark.replaceAll('?', () => `$${++position}`),
+      isEscaped(mark) ? withoutBackslashes(mark) : withoutBackslashes(mark).replaceAll('?', () => `$${++position}`),
     );
     this.lowering.send(sent, { ...options, ...this.call.route, strayMarks });
   }

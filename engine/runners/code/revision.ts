@@ -292,7 +292,8 @@ class Reviser {
     const lines = blocks.flat().flatMap(({ sql }) => sql || []);
     const range = lines.length ? statement : { start: statement.start, end: statement.next };
     const literal = sent.sql.literalOf(range);
-    if (!literal || !contains(spanOf(unit.node), literal) || sent.anchors.at(-1) !== unit) return undefined;
+    if (!literal || literal.isRaw || !contains(spanOf(unit.node), literal) || sent.anchors.at(-1) !== unit)
+      return undefined;
     const sharesMessage = this.script.statements.some(
       (other) =>
         other.passage === sent &&
