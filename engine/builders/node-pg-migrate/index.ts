@@ -1,7 +1,7 @@
 import type { Builder } from '../builder';
 import { Text } from '../code/text';
 import { Bag, Chain, field, toText, Unknown, type Listener, type Value } from '../code/values';
-import { lookUp, positionalParameters } from '../sql-parts';
+import { lookUp, losesUnknown, positionalParameters } from '../sql-parts';
 import { nameSql, valueSql } from './definitions';
 import { OBJECT_METHODS, UNMODELLED_METHODS } from './object-methods';
 import { tableMethods } from './table-methods';
@@ -39,8 +39,11 @@ export const nodePgMigrateBuilder: Builder = {
           lowering.send(sql, { span, parameters: positionalParameters(sql, field(args[0], 'values') ?? args[1]) });
         } else if (name === 'noTransaction') lowering.optOut();
         else if (name === 'sql') lowering.send(withNames(toText(args[0]), args[1]), { span, isQueued: true });
-        else if (method) lowering.send(method(...args), { span, isQueued: true });
-        else if (!UNMODELLED_METHODS.test(name)) lowering.unread(link);
+        else if (method) {
+          const sql = method(...args);
+          lowering.send(sql, { span, isQueued: true });
+          if (losesUnknown([...args], sql)) lowering.unread(link);
+        } else if (!UNMODELLED_METHODS.test(name)) lowering.unread(link);
         return new Unknown('result');
       },
     };

@@ -1,8 +1,8 @@
 // The methods of `pgm` for everything but tables. Each gives one message.
 import { dollarQuote } from '../../sql/identifiers';
 import { Text } from '../code/text';
-import { Bag, entriesOf, field, listOf, optionalText, text, textsOf, type Value } from '../code/values';
-import { clause, identifier, identifiers, words } from '../sql-parts';
+import { Bag, entriesOf, field, isOn, listOf, optionalText, text, textsOf, type Value } from '../code/values';
+import { clause, identifier, identifiers, inSchema, words } from '../sql-parts';
 import { bareName, flag, nameSql, sequenceOptions, timing, typeSql, valueSql } from './definitions';
 import { dropSql, type Method } from './table-methods';
 
@@ -14,10 +14,24 @@ const parameters = (list: Value) =>
             optionalText(item.get('mode')),
             optionalText(item.get('name')) && identifier(item.get('name')),
             typeSql(item.get('type')),
+            item.get('default') !== undefined && `DEFAULT ${valueSql(item.get('default'))}`,
           )
         : typeSql(item),
     )
     .join(', ')})`;
+
+function setting(option: Value): string {
+  const value = text(field(option, 'value'));
+  return words('SET', identifier(field(option, 'configurationParameter')), value !== 'FROM CURRENT' && 'TO', value);
+}
+
+/** `prefix "name"`, if the option is there. */
+const naming = (prefix: string, name: Value) => name !== undefined && `${prefix} ${identifier(name)}`;
+
+function storage(options: Value): string | false {
+  const pairs = entriesOf(options).map(([key, value]) => (value === true ? key : `${key} = ${text(value)}`));
+  return pairs.length > 0 && `WITH (${pairs.join(', ')})`;
+}
 
 const createFunction: Method = (name, list, options, body) => {
   const head = words(
@@ -31,6 +45,11 @@ const createFunction: Method = (name, list, options, body) => {
     `AS ${dollarQuote(text(body))}`,
     optionalText(field(options, 'behavior')) ?? 'VOLATILE',
     clause('LANGUAGE', field(options, 'language')),
+    clause('SECURITY', field(options, 'security')),
+    flag(options, 'window'),
+    flag(options, 'onNull', 'RETURNS NULL ON NULL INPUT'),
+    clause('PARALLEL', field(options, 'parallel')),
+    ...listOf(field(options, 'set')).map(setting),
   );
 };
 
@@ -95,7 +114,11 @@ function privileges(verb: 'GRANT' | 'REVOKE', options: Value): string {
       ? listOf(field(options, 'tables')).map(nameSql).join(', ')
       : `ALL TABLES IN SCHEMA ${identifier(field(options, 'schema'))}`;
   const roles = textsOf(field(options, 'roles')).map((role) => (role === 'PUBLIC' ? role : identifier(role)));
-  return `${verb} ${textsOf(field(options, 'privileges')).join(', ')} ON ${tables} ${verb === 'GRANT' ? 'TO' : 'FROM'} ${roles.join(', ')}`;
+  const granted = `${textsOf(field(options, 'privileges')).join(', ')} ON ${tables}`;
+  const isPassedOn = isOn(field(options, 'withGrantOption'));
+  return verb === 'GRANT'
+    ? words(verb, granted, 'TO', roles.join(', '), isPassedOn && 'WITH GRANT OPTION')
+    : words(verb, isPassedOn && 'GRANT OPTION FOR', granted, 'FROM', roles.join(', '), flag(options, 'cascade'));
 }
 
 const KINDS = {
@@ -126,12 +149,42 @@ const onTables = ['Trigger', 'Policy'].flatMap((noun): [string, Method][] => [
 
 const createExtension: Method = (names, options) =>
   textsOf(names)
-    .map((name) => words('CREATE EXTENSION', flag(options, 'ifNotExists'), identifier(name)))
+    .map((name) =>
+      words(
+        'CREATE EXTENSION',
+        flag(options, 'ifNotExists'),
+        identifier(name),
+        naming('SCHEMA', field(options, 'schema')),
+      ),
+    )
     .join(';\n');
+
+const createCast: Method = (source, target, options) => {
+  const routine = field(options, 'functionName');
+  const types = textsOf(field(options, 'argumentTypes') ?? source).join(', ');
+  const plain = flag(options, 'inout', 'WITH INOUT') || 'WITHOUT FUNCTION';
+  return words(
+    `CREATE CAST (${text(source)} AS ${text(target)})`,
+    routine ? `WITH FUNCTION ${nameSql(routine)}(${types})` : plain,
+    clause('AS', field(options, 'as')),
+  );
+};
+
+const operatorSql = (name: Value) => inSchema(optionalText(field(name, 'schema')), bareName(name));
+
+const createOperator: Method = (name, options) => {
+  const parts = entriesOf(options).flatMap(([key, value]) => {
+    if (!value) return [];
+    if (value === true) return key;
+    const isOperator = key === 'commutator' || key === 'negator';
+    return `${key.replace(/^(?:left|right)$/, '$&arg')} = ${isOperator ? operatorSql(value) : nameSql(value)}`;
+  });
+  return `CREATE OPERATOR ${operatorSql(name)} (${parts.join(', ')})`;
+};
 
 /** They lock no table and change nothing that the engine models. */
 export const UNMODELLED_METHODS =
-  /Role|Operator|Cast$|OnSchemas$|TypeAttribute$|^alter(?:Materialized)?View(?:Column)?$/;
+  /Role|Operator(?:Class|Family)|^drop(?:Operator|Cast)$|OnSchemas$|^alter(?:Materialized)?View(?:Column)?$/;
 
 export const OBJECT_METHODS: Record<string, Method> = {
   ...Object.fromEntries([...dropsAndRenames, ...onTables]),
@@ -141,7 +194,13 @@ export const OBJECT_METHODS: Record<string, Method> = {
     textsOf(names)
       .map((name) => dropSql('EXTENSION', identifier(name), options))
       .join(';\n'),
-  createSchema: (name, options) => words('CREATE SCHEMA', flag(options, 'ifNotExists'), identifier(name)),
+  createSchema: (name, options) =>
+    words(
+      'CREATE SCHEMA',
+      flag(options, 'ifNotExists'),
+      identifier(name),
+      naming('AUTHORIZATION', field(options, 'authorization')),
+    ),
   createType,
   addType: createType,
   addTypeValue: (name, value, options) =>
@@ -153,10 +212,19 @@ export const OBJECT_METHODS: Record<string, Method> = {
         (key) => field(options, key) !== undefined && `${key.toUpperCase()} ${valueSql(field(options, key))}`,
       ),
     ),
+  addTypeAttribute: (name, key, type) =>
+    `ALTER TYPE ${nameSql(name)} ADD ATTRIBUTE ${identifier(key)} ${typeSql(field(type, 'type') ?? type)}`,
+  setTypeAttribute: (name, key, type) =>
+    `ALTER TYPE ${nameSql(name)} ALTER ATTRIBUTE ${identifier(key)} TYPE ${typeSql(field(type, 'type') ?? type)}`,
+  dropTypeAttribute: (name, key, options) =>
+    `ALTER TYPE ${nameSql(name)} ${dropSql('ATTRIBUTE', identifier(key), options)}`,
+  renameTypeAttribute: (name, from, to) =>
+    `ALTER TYPE ${nameSql(name)} RENAME ATTRIBUTE ${identifier(from)} TO ${identifier(to)}`,
   renameTypeValue: (name, from, to) => `ALTER TYPE ${nameSql(name)} RENAME VALUE ${valueSql(from)} TO ${valueSql(to)}`,
   createDomain: (name, type, options) =>
     words(
       `CREATE DOMAIN ${nameSql(name)} AS ${typeSql(type)}`,
+      clause('COLLATE', field(options, 'collation')),
       field(options, 'default') !== undefined && `DEFAULT ${valueSql(field(options, 'default'))}`,
       flag(options, 'notNull'),
       domainCheck(options),
@@ -185,6 +253,8 @@ export const OBJECT_METHODS: Record<string, Method> = {
       sequenceOptions(options),
       field(options, 'restart') === true ? 'RESTART' : clause('RESTART WITH', field(options, 'restart')),
     ),
+  createCast,
+  createOperator,
   createFunction,
   dropFunction: (name, list, options) => dropSql('FUNCTION', nameSql(name) + parameters(list), options),
   renameFunction: (name, list, to) =>
@@ -206,8 +276,10 @@ export const OBJECT_METHODS: Record<string, Method> = {
       'VIEW',
       nameSql(name),
       columnList(options),
+      storage(field(options, 'options')),
       'AS',
       text(query),
+      field(options, 'checkOption') !== undefined && `WITH ${text(field(options, 'checkOption'))} CHECK OPTION`,
     ),
   createMaterializedView: (name, options, query) =>
     words(
@@ -215,6 +287,8 @@ export const OBJECT_METHODS: Record<string, Method> = {
       flag(options, 'ifNotExists'),
       nameSql(name),
       columnList(options),
+      storage(field(options, 'storageParameters')),
+      naming('TABLESPACE', field(options, 'tablespace')),
       'AS',
       text(query),
       withData(options),

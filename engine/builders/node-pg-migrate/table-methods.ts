@@ -125,7 +125,9 @@ export function tableMethods(shorthands: Value): Record<string, Method> {
         ]),
       );
       const [like, parent, partition] = ['like', 'inherits', 'partition'].map((key) => field(options, key));
-      const including = textsOf(field(field(like, 'options'), 'including')).map((part) => `INCLUDING ${part}`);
+      const including = ['including', 'excluding'].flatMap((key) =>
+        textsOf(field(field(like, 'options'), key)).map((part) => `${key.toUpperCase()} ${part}`),
+      );
       const elements = [
         ...columns.map(([name, column]) => columnSql(name, column, keys.length === 1)),
         ...constraintsSql(table, constraints),
@@ -144,6 +146,7 @@ export function tableMethods(shorthands: Value): Record<string, Method> {
         `PARTITION BY ${text(field(partition, 'strategy'))} (${listOf(field(partition, 'columns')).map(nameSql).join(', ')})`;
       return [
         words(head, `(${elements.join(', ')})`, parent !== undefined && `INHERITS (${nameSql(parent)})`, key),
+        ...listOf(field(options, 'comment')).map((said) => `COMMENT ON TABLE ${nameSql(table)} IS ${valueSql(said)}`),
         ...comments(table, columns),
       ].join(';\n');
     },

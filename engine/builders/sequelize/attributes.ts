@@ -71,6 +71,9 @@ function expression(chain: Chain): string | undefined {
 
 export const valueOf = (value: Value): string => literal(value, expression);
 
+export const timingOf = (options: Value): string | undefined =>
+  clause('DEFERRABLE INITIALLY', /INITIALLY_(DEFERRED|IMMEDIATE)/.exec(text(field(options, 'deferrable')))?.[1]);
+
 export interface Attribute {
   readonly type: string;
   /** The statement that creates its enum, and the enum's name. */
@@ -152,6 +155,7 @@ export function readAttribute(table: Value, column: string, definition: Value): 
             `REFERENCES ${tableName(target)} (${identifier(field(references, 'key') ?? 'id')})`,
             clause('ON DELETE', action('onDelete')),
             clause('ON UPDATE', action('onUpdate')),
+            timingOf(references),
           ),
     comment: optionalText(options.get('comment')),
   };

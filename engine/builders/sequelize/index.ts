@@ -1,7 +1,7 @@
 import type { Builder, Lowering, SendOptions } from '../builder';
 import { Text } from '../code/text';
 import { Bag, Chain, Closure, field, toText, Unknown, type Call, type Listener, type Value } from '../code/values';
-import { identifier, lookUp } from '../sql-parts';
+import { identifier, lookUp, losesUnknown } from '../sql-parts';
 import { outsideOf, runManaged } from '../transactions';
 import { valueOf } from './attributes';
 import { passing, transactionOf, transactionOption } from './options';
@@ -9,6 +9,8 @@ import { QUERY_INTERFACE } from './query-interface';
 
 const READS = /^(?:describeTable|show\w+|tableExists|getForeignKey\w+|databaseVersion|select|rawSelect|authenticate)$/;
 const VALUES = /^(?:literal|fn|col|cast|where|[A-Z].*)$/;
+/** How many of a method's arguments say what it makes. */
+const DEFINED_BY = { createTable: 2, addColumn: 3, changeColumn: 3, addIndex: 3, addConstraint: 3 };
 /** Matches quoted text and comments too, so that marks inside them can be left alone. */
 const quotedOr = (marks: string) => new RegExp(`'(?:[^']|'')*'|"[^"]*"|\\$(\\w*)\\$[^]*?\\$\\1\\$|--.*|${marks}`, 'g');
 
@@ -98,8 +100,10 @@ export const sequelizeBuilder = (hasCls: boolean): Builder => ({
           );
         } else {
           const method = lookUp(QUERY_INTERFACE, name);
-          if (method) for (const sql of [method(...args)].flat()) state.send(sql, call);
-          else if (!READS.test(name)) lowering.unread(link);
+          const messages = [method?.(...args) ?? []].flat();
+          for (const sql of messages) state.send(sql, call);
+          const definitions = args.slice(1, lookUp(DEFINED_BY, name) ?? 0);
+          if (method ? losesUnknown(definitions, messages.join()) : !READS.test(name)) lowering.unread(link);
         }
         return new Unknown('result');
       },

@@ -2,8 +2,8 @@
 import { quoteLiteral } from '../../sql/identifiers';
 import { Text } from '../code/text';
 import { Bag, Chain, entriesOf, field, isOn, listOf, optionalText, text, textsOf, type Value } from '../code/values';
-import { clause, dotted, identifier, identifiers, words } from '../sql-parts';
-import { bareName, columnSql, readAttribute, tableName, valueOf, whereSql } from './attributes';
+import { clause, dotted, identifier, identifiers, UNKNOWN_CONDITION, words } from '../sql-parts';
+import { bareName, columnSql, readAttribute, tableName, timingOf, valueOf, whereSql } from './attributes';
 
 type Method = (...args: Value[]) => string | string[];
 
@@ -25,8 +25,9 @@ function createTable(given: Value, attributes: Value, options: Value): string[] 
     return { name, attribute: readAttribute(table, name, definition) };
   });
   const keys = columns.filter(({ attribute }) => attribute.isKey).map(({ name }) => identifier(name));
-  const uniques = entriesOf(field(options, 'uniqueKeys')).map(
-    ([name, key]) => `CONSTRAINT ${identifier(name)} UNIQUE (${identifiers(field(key, 'fields'))})`,
+  // The keys' own names are not sent.
+  const uniques = entriesOf(field(options, 'uniqueKeys')).flatMap(([, key]) =>
+    field(key, 'customIndex') === false ? [] : `UNIQUE (${identifiers(field(key, 'fields'))})`,
   );
   const elements = [
     ...columns.map(({ name, attribute }) => columnSql(name, attribute)),
@@ -37,11 +38,15 @@ function createTable(given: Value, attributes: Value, options: Value): string[] 
     ...columns.flatMap(({ attribute }) => attribute.enumeration?.create ?? []),
     [
       `CREATE TABLE IF NOT EXISTS ${tableName(table)} (${elements.join(', ')})`,
+      ...textsOf(field(options, 'comment')).map(
+        (said) => `COMMENT ON TABLE ${tableName(table)} IS ${quoteLiteral(said)}`,
+      ),
       ...columns.flatMap(({ name, attribute }) => comment(table, name, attribute.comment)),
     ].join(';\n'),
   ];
 }
 
+/** Sequelize ignores `primaryKey` here. */
 function addColumn(table: Value, column: Value, definition: Value): string {
   const attribute = readAttribute(table, text(column), definition);
   const add = `ALTER TABLE ${tableName(table)} ADD COLUMN ${columnSql(text(column), attribute)}`;
@@ -97,9 +102,10 @@ function addIndex(table: Value, second: Value, third: Value): string {
           optionalText(field(key, 'order')),
         ),
   );
+  const prefix = optionalText(field(options, 'prefix')) ?? bareName(table);
   const name =
     optionalText(field(options, 'name')) ??
-    underscore(`${bareName(table).replaceAll('.', '_')}_${listOf(fields).map(fieldName).join('_')}`);
+    underscore(`${prefix.replaceAll('.', '_')}_${listOf(fields).map(fieldName).join('_')}`);
   const isUnique = isOn(field(options, 'unique')) || /^unique$/i.test(text(field(options, 'type')));
   const head = words(
     'CREATE',
@@ -138,15 +144,21 @@ function addConstraint(table: Value, second: Value, third: Value): string {
     ],
   };
   const [label = '', body = '${constraint}'] = kinds[text(field(options, 'type')).toUpperCase()] ?? [];
-  const timing = /INITIALLY_(DEFERRED|IMMEDIATE)/.exec(text(field(options, 'deferrable')))?.[1];
   const name = optionalText(field(options, 'name')) ?? `${bareName(table)}_${columns.join('_')}_${label}`;
+  return words(`ALTER TABLE ${tableName(table)} ADD CONSTRAINT ${identifier(name)} ${body}`, timingOf(options));
+}
+
+function onConflict(options: Value): string | false {
+  const updated = textsOf(field(options, 'updateOnDuplicate')).map(identifier);
+  if (!updated.length) return isOn(field(options, 'ignoreDuplicates')) && 'ON CONFLICT DO NOTHING';
   return words(
-    `ALTER TABLE ${tableName(table)} ADD CONSTRAINT ${identifier(name)} ${body}`,
-    clause('DEFERRABLE INITIALLY', timing),
+    `ON CONFLICT (${identifiers(field(options, 'upsertKeys')) || '${key}'})`,
+    clause('WHERE', whereSql(field(options, 'conflictWhere'))),
+    `DO UPDATE SET ${updated.map((name) => `${name}=EXCLUDED.${name}`).join(',')}`,
   );
 }
 
-function bulkInsert(table: Value, rows: Value): string {
+function bulkInsert(table: Value, rows: Value, options?: Value): string {
   const columns = [...new Set(listOf(rows).flatMap((row) => entriesOf(row).map(([name]) => name)))];
   const values = listOf(rows).map(
     (row) => `(${columns.map((name) => valueOf(field(row, name))).join(',') || text(row)})`,
@@ -156,7 +168,8 @@ function bulkInsert(table: Value, rows: Value): string {
     tableName(table),
     columns.length > 0 && `(${columns.map(identifier).join(',')})`,
     'VALUES',
-    values.join(',') || '(DEFAULT)',
+    values.join(',') || '(${row})',
+    onConflict(options),
   );
 }
 
@@ -171,10 +184,22 @@ const bulkUpdate: Method = (table, values, where) =>
     clause('WHERE', whereSql(where)),
   );
 
+/** With a limit, Sequelize picks the rows by a model's key. */
+const limited = (where: Value, options: Value) =>
+  [whereSql(where), isOn(field(options, 'limit')) && UNKNOWN_CONDITION].filter(Boolean).join(' AND ');
+
 const parameters = (list: Value) =>
   listOf(list)
     .map((parameter) => words(...['direction', 'name', 'type'].map((key) => optionalText(field(parameter, key)))))
     .join(', ');
+
+const declarations = (options: Value) =>
+  listOf(field(options, 'variables'))
+    .map((variable) => {
+      const [name, type, value] = ['name', 'type', 'default'].map((key) => field(variable, key));
+      return `${words('DECLARE', text(name), text(type), clause(':=', value))}; `;
+    })
+    .join('');
 
 export const QUERY_INTERFACE: Record<string, Method> = {
   createTable,
@@ -206,14 +231,14 @@ export const QUERY_INTERFACE: Record<string, Method> = {
           isOn(field(options, 'restartIdentity')) && 'RESTART IDENTITY',
           isOn(field(options, 'cascade')) && 'CASCADE',
         )
-      : words('DELETE FROM', tableName(table), clause('WHERE', whereSql(where))),
-  insert: (_, table, values) => bulkInsert(table, values),
-  upsert: (table, values) => bulkInsert(table, values),
+      : words('DELETE FROM', tableName(table), clause('WHERE', limited(where, options))),
+  insert: (_, table, values, options) => bulkInsert(table, values, options),
+  upsert: (table, values) => `${bulkInsert(table, values)} ON CONFLICT (\${key}) DO NOTHING`,
   createSchema: (name) => `CREATE SCHEMA IF NOT EXISTS ${identifier(name)}`,
   dropSchema: (name) => `DROP SCHEMA IF EXISTS ${identifier(name)} CASCADE`,
   dropEnum: (name) => `DROP TYPE IF EXISTS ${identifier(name)}`,
-  createFunction: (name, list, returns, language, body, more) =>
-    `CREATE OR REPLACE FUNCTION ${text(name)}(${parameters(list)}) RETURNS ${text(returns)} AS $func$ BEGIN ${text(body)} END; $func$ language '${text(language)}' ${textsOf(more).join(' ')}`,
+  createFunction: (name, list, returns, language, body, more, options) =>
+    `CREATE OR REPLACE FUNCTION ${text(name)}(${parameters(list)}) RETURNS ${text(returns)} AS $func$ ${declarations(options)}BEGIN ${text(body)} END; $func$ language '${text(language)}' ${textsOf(more).join(' ')}`,
   dropFunction: (name, list) => `DROP FUNCTION ${text(name)}(${parameters(list)}) RESTRICT`,
   renameFunction: (name, list, to) => `ALTER FUNCTION ${text(name)}(${parameters(list)}) RENAME TO ${text(to)}`,
   createTrigger: (table, name, timing, events, routine, list, more) =>
