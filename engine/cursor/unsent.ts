@@ -1,7 +1,7 @@
 // A call that is still being typed sends nothing. This gives SQL that asks for the same as its argument does.
 import type * as t from '@babel/types';
 import { calledName, isFunction, nameOf, type Tree } from '../builders/code/tree';
-import { dotted, identifier } from '../builders/sql-parts';
+import { dotted, identifier, inSchema } from '../builders/sql-parts';
 import type { RunnerId } from '../runners/runner';
 import { constantText, type Literal } from './literals';
 
@@ -34,8 +34,15 @@ export function unsentSql(tree: Tree, { node, value }: Literal, runner: RunnerId
   if (TAKES_SQL.test(method)) return position === 0 && !isListed ? sqlOf(argument) : undefined;
 
   const textOf = (given: t.Node | undefined) => constantText(tree, given);
-  const column = (table: string | undefined) => table && `SELECT FROM ${dotted(table)} ORDER BY ${dotted(value)}`;
-  const table = `LOCK ${dotted(value)}`;
+  const chain = chainOf(tree, call);
+  const callbacks = around.filter(isFunction).flatMap((callback) => tree.parentOf(callback) ?? []);
+  const outer = callbacks.flatMap((link) => (link.type === 'CallExpression' ? chainOf(tree, link) : []));
+  // Knex leaves the target of a foreign key as it is written.
+  const isTarget = runner === 'knex' && /^(?:references|inTable|on)$/.test(method);
+  const schema = textOf([...chain, ...outer].find((link) => calledName(link) === 'withSchema')?.arguments[0]);
+  const relation = (name: string) => inSchema(isTarget || name.includes('.') ? undefined : schema, dotted(name));
+  const column = (table: string | undefined) => table && `SELECT FROM ${relation(table)} ORDER BY ${dotted(value)}`;
+  const table = `LOCK ${relation(value)}`;
   if (position === 0 && NAMES_TABLE.test(method)) return table;
   if (method === 'hasColumn') return position === 1 ? column(textOf(call.arguments[0])) : undefined;
   if (TABLE_FIRST.includes(runner)) {
@@ -44,18 +51,16 @@ export function unsentSql(tree: Tree, { node, value }: Literal, runner: RunnerId
     return position === 1 && namesColumn ? column(textOf(call.arguments[0])) : undefined;
   }
 
-  const chain = chainOf(tree, call);
   if (method === 'references') {
     const target = textOf(chain.find((link) => /^(?:inTable|on)$/.test(calledName(link) ?? ''))?.arguments[0]);
     return target ? column(target) : `COMMENT ON COLUMN ${dotted(value)}`;
   }
   if (method === 'addForeignKeyConstraint' && position >= 2)
     return position === 2 ? table : column(textOf(call.arguments[2]));
-  const callbacks = around.filter(isFunction).flatMap((callback) => tree.parentOf(callback) ?? []);
   const owner = [...chain, ...callbacks].find((link): link is Call => SETS_TABLE.test(calledName(link) ?? ''));
   const own = textOf(owner?.arguments[0]);
-  if (runner === 'kysely' && method === 'dropIndex') return `DROP INDEX ${dotted(value)}`;
-  if (method === 'dropConstraint') return own && `ALTER TABLE ${dotted(own)} DROP CONSTRAINT ${identifier(value)}`;
+  if (runner === 'kysely' && method === 'dropIndex') return `DROP INDEX ${relation(value)}`;
+  if (method === 'dropConstraint') return own && `ALTER TABLE ${relation(own)} DROP CONSTRAINT ${identifier(value)}`;
   const isColumn = position === 0 ? NAMES_COLUMN.test(method) : isListed && method.endsWith('Constraint');
   return isColumn || LISTS_COLUMNS.test(method) ? column(own) : undefined;
 }
