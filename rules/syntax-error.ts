@@ -1,5 +1,5 @@
 import { locateIn, type Statement } from '../engine/changes/statements';
-import { contains, slice, type Span } from '../engine/span';
+import { contains, slice, type Span, type TextEdit } from '../engine/span';
 import { compileError } from '../engine/sql/compile';
 import { causeOfError, type OddCharacter } from '../engine/sql/odd-characters';
 import { parse } from '../engine/sql/parser';
@@ -37,6 +37,16 @@ function oddCharactersOf({ parsed }: Statement, version: number): OddCharacter[]
   return causeOfError(parsed.text, errorIn, parsed.node !== undefined);
 }
 
+function editFor(statement: Statement, odd: OddCharacter, source: string): TextEdit | undefined {
+  const { passage, start, parsed } = statement;
+  const place = locateIn(statement, odd);
+  const spelt = passage.spell?.({ start: start + odd.start, end: start + odd.end }, odd.text);
+  if (spelt !== undefined) return { ...place, text: spelt };
+  // In code, a plain quote could end the string that holds the SQL.
+  if (passage.call && /['"]/.test(odd.text)) return undefined;
+  return slice(source, place) === slice(parsed.text, odd) ? { ...place, text: odd.text } : undefined;
+}
+
 function withCause(
   report: Report & { span: Span },
   { simulation, history, analysis }: RuleContext,
@@ -45,19 +55,15 @@ function withCause(
   const found = statement ? oddCharactersOf(statement, history.version) : [];
   const [first] = found;
   if (!statement || !first) return report;
-  const edits = found.map((odd) => ({ ...locateIn(statement, odd), text: odd.text }));
-  const isWrittenSo = found.every(
-    (odd, index) => slice(analysis.source.text, edits[index] ?? odd) === slice(statement.parsed.text, odd),
-  );
-  // In code, a plain quote could end the string that holds the SQL.
-  const isSafe = isWrittenSo && !(statement.passage.call && found.some(({ text }) => /['"]/.test(text)));
+  const edits = found.flatMap((odd) => editFor(statement, odd, analysis.source.text) ?? []);
   const meant = first.text === ' ' ? 'a plain space' : `\`${first.text}\``;
   const advice = first.text ? `Replace it with ${meant}` : 'Remove it';
   return {
     span: locateIn(statement, first),
     message: `${report.message} The cause is ${first.name}. ${advice}.`,
-    suggestions: isSafe
-      ? [{ title: found.length > 1 ? `Replace ${found.length} such characters` : advice, edits }]
-      : undefined,
+    suggestions:
+      edits.length === found.length
+        ? [{ title: found.length > 1 ? `Replace ${found.length} such characters` : advice, edits }]
+        : undefined,
   };
 }

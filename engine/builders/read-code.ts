@@ -14,7 +14,7 @@ import { commentsOf } from './code/comments';
 import { Interpreter, type Loaded } from './code/interpreter';
 import { LimitReached, type Anchor } from './code/machine';
 import { parseCode, spanOf } from './code/parse-code';
-import { Text } from './code/text';
+import { Text, type Literal } from './code/text';
 import { Bag, Closure, field, Unknown, type Link, type Value } from './code/values';
 import { abandoned, firstLineOf, floating } from './unsent';
 
@@ -93,6 +93,11 @@ const hasBuiltCapitals = (sql: Text) =>
   [...sql.value.matchAll(/"[^"]*"/g)].some(
     ({ 0: name, index }) => /[A-Z]/.test(name) && !sql.literalOf({ start: index, end: index + 1 }),
   );
+
+function spelling(code: string, literal: Literal | undefined, text: string): string | undefined {
+  if (!literal || /[\\`$\r\n]/.test(text)) return undefined;
+  return text.replaceAll(code.charAt(literal.start), '\\$&');
+}
 
 function applyStatement(catalog: Catalog, { changes, body = [] }: ParsedStatement, isGuarded: boolean): void {
   for (const change of changes) if (!isNoOp(catalog, change, isGuarded)) applyChange(catalog, change);
@@ -200,6 +205,7 @@ class Reader implements Lowering {
       sql: text,
       text: text.value,
       locate: (span) => text.locate(span) ?? place,
+      spell: (span, written) => spelling(this.source.text, text.literalOf(span), written),
       call: innermost && spanOf(innermost),
       anchors,
       guards: guards + Number(isLate),

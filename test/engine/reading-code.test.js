@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { applyEdits } from '../../engine/span';
 import { codeProject } from '../support/code-layouts';
 import { laidOut } from '../support/layouts';
 import { SCHEMA } from '../support/schema';
@@ -199,4 +200,34 @@ test.each([
 ])('under %s, %s hides the runner’s table: %s', (runner, sql, isLost) => {
   const { project, file } = laidOut(runner, SCHEMA, `${sql}\n`);
   expect(project.rules(file).includes('lost-search-path')).toBe(isLost);
+});
+
+test.each([
+  ["'UPDATE users SET name = ‘a b’'", String.raw`'UPDATE users SET name = \'a b\''`],
+  ['"UPDATE users SET name = ‘a b’"', `"UPDATE users SET name = 'a b'"`],
+  ['"ALTER TABLE `users` ADD x int"', String.raw`"ALTER TABLE \"users\" ADD x int"`],
+  ['`SELECT 1; ALTER TABLE \\`users\\` ADD x int`', '`SELECT 1; ALTER TABLE "users" ADD x int`'],
+])('a pasted character in %s is replaced as that string needs it', (written, mended) => {
+  const { project, file } = codeProject('knex', SCHEMA, `await knex.raw(${written});`, '', QUIET);
+  const [{ suggestions }] = project.findings(file);
+  expect(applyEdits(project.read(file), suggestions[0].edits)).toContain(`knex.raw(${mended})`);
+});
+
+test.each([
+  ['knex', "await knex('users').rightJoin('teams', (j) => j.onJsonPathEquals('a', 'b')).select('title');"],
+  ['knex', "await knex('users').select('id').union(knex('teams').select('id'));"],
+  ['knex', "await knex('users').where((q) => q.whereJsonPath('settings', '$.a', '=', 1)).del();"],
+  ['knex', "await knex('teams').insert({ id: 1 }).modify((q) => q.onConflict().ignore());"],
+  ['kysely', "await db.selectFrom('users').distinctOn('age').select('id').execute();"],
+  ['kysely', "await db.insertInto('teams').values({ id: 1 }).modifyEnd(sql`on conflict do nothing`).execute();"],
+  ['kysely', "await db.schema.alterTable('users').addColumn('x', 'integer', (c) => c.identity()).execute();"],
+  ['typeorm', "await queryRunner.manager.createQueryBuilder().delete().from('users').whereInIds([1]).execute();"],
+  ['typeorm', "await queryRunner.createIndex('users', new TableIndex({ columnNames: ['age'], ...globalThis.more }));"],
+  ['sequelize', "await queryInterface.addIndex('users', ['age'], { ...globalThis.more });"],
+  ['node-pg-migrate', "pgm.createIndex('users', 'age', globalThis.options);"],
+])('%s: what is not understood leaves a placeholder or a finding: %s', (runner, code) => {
+  const { project, file } = codeProject(runner, SCHEMA, code);
+  const { statements, problems } = project.checked(file).analyses[0].simulation.script;
+  const marks = [...statements.map(({ parsed }) => parsed.text), ...problems.map(({ kind }) => kind)];
+  expect(marks.join()).toMatch(/\$\{|unchecked/);
 });
