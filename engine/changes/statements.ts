@@ -10,6 +10,8 @@ export interface Passage {
   readonly text: string;
   /** From offsets in `text` to offsets in the migration file. */
   locate(span: Span): Span;
+  /** In code, how to write `text` in place of a stretch. Undefined unless that stands in one string literal. */
+  spell?(span: Span, text: string): string | undefined;
   /** In a migration written in code, the statement of that code which sends it. */
   readonly call?: Span;
   /** The builder's call in its own words, where that call does more than it seems to. */
