@@ -1,10 +1,11 @@
 // Reads one direction of a TypeScript or JavaScript migration into the statements it would send.
 import type * as t from '@babel/types';
-import type { Problem } from '../changes/parsed-statement';
+import type { ParsedStatement, Problem } from '../changes/parsed-statement';
 import type { Unsent } from '../changes/sending';
 import { readStatements, type Passage, type Statement } from '../changes/statements';
 import type { Script } from '../locks/operation';
 import type { Direction, Source } from '../files/folder';
+import { applyChange, isNoOp } from '../schema/apply';
 import type { Catalog } from '../schema/catalog';
 import { lineEnd, type Span } from '../span';
 import type { Builder, Lowering, SendOptions } from './builder';
@@ -13,7 +14,7 @@ import { commentsOf } from './code/comments';
 import { Interpreter, type Loaded } from './code/interpreter';
 import { LimitReached, type Anchor } from './code/machine';
 import { parseCode, spanOf } from './code/parse-code';
-import { Text } from './code/text';
+import { Text, type Literal } from './code/text';
 import { Bag, Closure, field, Unknown, type Link, type Value } from './code/values';
 import { abandoned, firstLineOf, floating } from './unsent';
 
@@ -93,6 +94,16 @@ const hasBuiltCapitals = (sql: Text) =>
     ({ 0: name, index }) => /[A-Z]/.test(name) && !sql.literalOf({ start: index, end: index + 1 }),
   );
 
+function spelling(code: string, literal: Literal | undefined, text: string): string | undefined {
+  if (!literal || /[\\`$\r\n]/.test(text)) return undefined;
+  return text.replaceAll(code.charAt(literal.start), '\\$&');
+}
+
+function applyStatement(catalog: Catalog, { changes, body = [] }: ParsedStatement, isGuarded: boolean): void {
+  for (const change of changes) if (!isNoOp(catalog, change, isGuarded)) applyChange(catalog, change);
+  for (const { parsed } of body) applyStatement(catalog, parsed, true);
+}
+
 class Reader implements Lowering {
   readonly machine: Interpreter;
   isTransactional = false;
@@ -104,12 +115,14 @@ class Reader implements Lowering {
   definition?: Definition;
   entry?: t.Function;
   private library: Value;
+  /** Replayed only when a builder asks, with how many of the messages it has seen. */
+  private replayed?: { readonly catalog: Catalog; count: number };
   /** Each gets one finding, however many of its calls cannot be read. */
   private readonly unreadStatements = new Set<t.Node>();
 
   constructor(
     private readonly source: Source,
-    readonly catalog: Catalog,
+    private readonly before: Catalog,
     private readonly reading: Reading,
   ) {
     this.machine = new Interpreter({
@@ -150,6 +163,15 @@ class Reader implements Lowering {
     this.unsent.push(...machine.abandoned().flatMap((dropped) => abandoned(dropped, source.text, connection)));
   }
 
+  schemaNow(): Catalog {
+    const replayed = (this.replayed ??= { catalog: this.before.snapshot(), count: 0 });
+    for (const passage of this.sent.slice(replayed.count))
+      for (const { parsed } of readStatements(passage, { start: 0, end: passage.text.length }, () => 0))
+        applyStatement(replayed.catalog, parsed, passage.guards > 0);
+    replayed.count = this.sent.length;
+    return replayed.catalog;
+  }
+
   private here(span = this.machine.site): Span {
     const node = this.machine.anchors.at(-1)?.node;
     return span ?? (node ? spanOf(node) : { start: 0, end: lineEnd(this.source.text, 0) });
@@ -183,6 +205,7 @@ class Reader implements Lowering {
       sql: text,
       text: text.value,
       locate: (span) => text.locate(span) ?? place,
+      spell: (span, written) => spelling(this.source.text, text.literalOf(span), written),
       call: innermost && spanOf(innermost),
       anchors,
       guards: guards + Number(isLate),
