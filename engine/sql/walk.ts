@@ -94,12 +94,6 @@ const capped = (jumps: readonly Jump[], chance: Chance): Jump[] =>
 
 const chanceOfAny = (jumps: readonly Jump[]): Chance => Math.max(NEVER, ...jumps.map(({ chance }) => chance));
 
-/** Only SQL that is built, or a routine's arguments, can differ from one round to the next. */
-const variesByRound = (step: Step) =>
-  step.kind === 'execute' ||
-  step.kind === 'assign' ||
-  (step.kind === 'sql' && /^(?:call|select\s+[\w."]+\s*\()/i.test(step.statement.sql));
-
 class Walker {
   private values = new Map<string, Value>();
   private types = new Map<string, string>();
@@ -349,6 +343,17 @@ class Walker {
     }
   }
 
+  /** Only SQL that is built, or a routine's arguments, can differ between rounds. A loop without SQL may build some. */
+  private variesByRound(steps: readonly Step[]): boolean {
+    const varies = (step: Step) =>
+      (step.kind === 'execute' && !BUILT_BY_LOCKSTEP.test(step.command.sql)) ||
+      (step.kind === 'assign' && step.value !== undefined && this.callsRoutine(step.value)) ||
+      (step.kind === 'sql' &&
+        (/^call\b/i.test(step.statement.sql) ||
+          (/^select\b/i.test(step.statement.sql) && this.callsRoutine(step.statement))));
+    return steps.some(varies) || steps.every(({ kind }) => kind !== 'sql');
+  }
+
   private loop(loop: Loop, outer: Path): Jump[] {
     const { source, steps, targets, label } = loop;
     const inside = [...allSteps(steps)];
@@ -356,7 +361,7 @@ class Walker {
     const known = this.rounds(loop, outer);
     const isUnrolled =
       known !== undefined &&
-      inside.some(variesByRound) &&
+      this.variesByRound(inside) &&
       this.walked + known.length * inside.length < MAX_UNROLLED_STEPS;
     const repeats = (loop.isUnbounded && !isUnrolled) || outer.repeatsUncommitted;
     const path = { ...declaring(outer, [...targets, label]), repeatsUncommitted: repeats && !commits };
