@@ -27,6 +27,8 @@ export interface Subject {
   readonly name?: string;
   /** The id of the table or type that it is a part of, or its own. */
   readonly owner?: number;
+  /** For one that has no owner. What history has seen holds in this schema alone, while a doubt holds in all. */
+  readonly schema?: string;
 }
 
 /** What took an object's name away. */
@@ -65,9 +67,14 @@ export class Certainty {
   }
 
   /** History itself has made or removed the object, which ends all earlier doubts about it. */
-  seeing({ kind, name, owner }: Subject, fate?: Fate): Certainty {
+  seeing({ kind, name, owner, schema }: Subject, fate?: Fate): Certainty {
     const time = this.time + 1;
-    return new Certainty(time, this.doubts, this.seen.set(keyOf(kind, name, owner), { time, fate }), this.latest);
+    return new Certainty(
+      time,
+      this.doubts,
+      this.seen.set(keyOf(kind, name, owner ?? schema), { time, fate }),
+      this.latest,
+    );
   }
 
   /** History has defined it anew. That says nothing of others by its name. */
@@ -76,12 +83,12 @@ export class Certainty {
     return new Certainty(time, this.doubts, this.seen.set(keyOf('gone', kind, name, owner), { time }), this.latest);
   }
 
-  hasSeen({ kind, name, owner }: Subject): boolean {
-    return this.seen.has(keyOf(kind, name, owner));
+  hasSeen({ kind, name, owner, schema }: Subject): boolean {
+    return this.seen.has(keyOf(kind, name, owner ?? schema));
   }
 
-  fateOf({ kind, name, owner }: Subject): Fate | undefined {
-    return this.seen.get(keyOf(kind, name, owner))?.fate;
+  fateOf({ kind, name, owner, schema }: Subject): Fate | undefined {
+    return this.seen.get(keyOf(kind, name, owner ?? schema))?.fate;
   }
 
   get isWhole(): boolean {
@@ -89,7 +96,7 @@ export class Certainty {
   }
 
   /** Without a name, whether it is sure of all objects of the kind. */
-  isSure(doubt: Doubt, { kind, name, owner }: Subject): boolean {
+  isSure(doubt: Doubt, { kind, name, owner, schema }: Subject): boolean {
     const applies = (moment: Moment | undefined): moment is Moment =>
       moment !== undefined && (owner ?? -1) < moment.nextId;
     const { [ANY]: ofAll, [kind ?? ANY]: ofKind } = this.latest[doubt];
@@ -99,7 +106,7 @@ export class Certainty {
       : [];
     const moments = [ofAll, ...keys.map((key) => this.doubts.get(key))].filter(applies);
     if (!moments.length || name === undefined) return !moments.length;
-    const times = [keyOf(kind, name, owner), keyOf(doubt, kind, name, owner)].map(
+    const times = [keyOf(kind, name, owner ?? schema), keyOf(doubt, kind, name, owner)].map(
       (key) => this.seen.get(key)?.time ?? 0,
     );
     return moments.every(({ time }) => time < Math.max(...times));

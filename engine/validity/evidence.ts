@@ -28,9 +28,19 @@ const ALSO_MISSING: Partial<Record<ObjectKind, readonly ObjectKind[]>> = {
 const ownerOf = (catalog: Catalog, { kind, within }: Touch) =>
   within && (kind === 'label' ? catalog.findType(within) : catalog.find(within))?.id;
 
-function schemaOf(change: Change): string | undefined {
-  if ('table' in change) return change.table?.schema;
-  return 'name' in change && typeof change.name === 'object' ? change.name.schema : undefined;
+function nameIn(change: Change): QualifiedName | undefined {
+  if ('table' in change) return change.table;
+  if ('index' in change) return change.index;
+  return 'name' in change && typeof change.name === 'object' ? change.name : undefined;
+}
+
+/** The schema that a change works in. */
+function schemaOf(catalog: Catalog, change: Change): string | undefined {
+  const name = nameIn(change);
+  if (!name) return undefined;
+  const isNew = change.kind.startsWith('create-') && change.kind !== 'create-index';
+  const found = isNew ? undefined : (catalog.find(name) ?? catalog.findIndex(name)?.table ?? catalog.findType(name));
+  return found?.schema ?? catalog.schemaFor(name);
 }
 
 /** Renaming what history lacks leaves something that it lacks under the new name. */
@@ -61,20 +71,15 @@ export function noteCertain(catalog: Catalog, before: Catalog, change: Change): 
   for (const subject of lostTo(catalog, before, change))
     if (catalog.certainty.isSure('made', subject))
       catalog.certainty = catalog.certainty.seeing(subject, 'dropped along');
+  const hasDoubts = !catalog.certainty.isWhole || !catalog.hasHistory;
   for (const touch of touchesOf(before, change)) {
     const { kind, name, fate, stays } = touch;
-    const subject = { kind, name, owner: ownerOf(before, touch) };
-    const matters = fate !== undefined || !catalog.certainty.isWhole || !catalog.hasHistory;
+    if (name === undefined || stays === true || !(fate ?? hasDoubts)) continue;
+    const schema = schemaOf(before, change);
     // Other overloads may remain.
-    if (
-      name === undefined ||
-      stays === true ||
-      !matters ||
-      (kind === 'routine' && catalog.findRoutines({ name }).length)
-    )
-      continue;
-    if (fate ?? isThere(catalog, touch, { schema: schemaOf(change), name }))
-      catalog.certainty = catalog.certainty.seeing(subject, fate);
+    if (kind === 'routine' && catalog.findRoutines({ schema, name }).length) continue;
+    const subject = { kind, name, schema, owner: ownerOf(before, touch) };
+    if (fate ?? isThere(catalog, touch, { schema, name })) catalog.certainty = catalog.certainty.seeing(subject, fate);
     else catalog.doubt('made', subject);
   }
   if (!catalog.certainty.isWhole) noteDefinition(catalog, change);
@@ -93,7 +98,7 @@ function lostTo(catalog: Catalog, before: Catalog, change: Change): Subject[] {
         .map(({ name }) => ({ kind: 'constraint' as const, name, owner: table.id })),
       ...table.indexes
         .filter(({ name }) => !named(indexes, name))
-        .map(({ name }) => ({ kind: 'index' as const, name })),
+        .map(({ name }) => ({ kind: 'index' as const, name, schema: table.schema })),
     ];
   });
 }

@@ -88,7 +88,7 @@ function missingIn(
   )
     return;
   inquiry.missing(catalog, {
-    subjects: [{ kind, name }],
+    subjects: searched.map((own) => ({ kind, name, schema: own })),
     name,
     aliases: searched.map((own) => `${own}.${name}`),
     message: `There is no ${noun} ${code(labelOf(wanted))}.`,

@@ -66,6 +66,7 @@ test('a first migration may use what was there before it, but not what its own t
   const first = (sql) => failuresIn(new TestProject({ [MIGRATION]: sql }), MIGRATION);
   expect(first('ALTER TABLE older ADD x mood DEFAULT made_up(); DROP INDEX by_hand;')).toEqual([]);
   expect(first('CREATE TABLE a (id int); CREATE INDEX ON a (name);')).toEqual(['missing-object']);
+  expect(first('CREATE SCHEMA a; CREATE TABLE a.older (id int); DROP TABLE a.older; TRUNCATE older;')).toEqual([]);
   expect(first('DROP TABLE older; TRUNCATE older;')).toEqual(['missing-object']);
 });
 
