@@ -22,7 +22,7 @@ export type InProgress = { readonly table: Relation } & (
 
 /** `held` is what the held steps will do. Only that tells a stand-in from a view that is meant to stay. */
 export function changesInProgress(catalog: Catalog, held: () => readonly Change[]): InProgress[] {
-  const relations = catalog.relations();
+  const relations = catalog.notableRelations();
   const vacated = new Set(relations.flatMap(({ kind, formerLabels = [] }) => (kind === 'table' ? formerLabels : [])));
   return relations.flatMap((relation) => {
     if (relation.kind === 'view') return (vacated.has(labelOf(relation)) && standInFor(catalog, relation, held)) || [];

@@ -130,7 +130,7 @@ const triggersOn = (catalog: Catalog, table: Relation): Trigger[] =>
 const cache = new WeakMap<Catalog, Trigger[]>();
 
 function allTriggers(catalog: Catalog): Trigger[] {
-  const triggers = cache.get(catalog) ?? catalog.relations().flatMap((table) => triggersOn(catalog, table));
+  const triggers = cache.get(catalog) ?? catalog.notableRelations().flatMap((table) => triggersOn(catalog, table));
   cache.set(catalog, triggers);
   return triggers;
 }

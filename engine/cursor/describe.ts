@@ -4,6 +4,7 @@ import {
   labelOf,
   named,
   type Column,
+  realColumns,
   type Constraint,
   type Index,
   type Relation,
@@ -150,9 +151,9 @@ function referrersNote(catalog: Catalog, table: Relation, column?: string): stri
 }
 
 function describeRelation(catalog: Catalog, table: Relation): Description {
-  const { kind, columns, constraints, comment, formerLabels = [], isAssumed } = table;
+  const { kind, constraints, comment, formerLabels = [], isAssumed } = table;
   const elements = [
-    ...columns.map((column) => columnSql(catalog, column)),
+    ...realColumns(table).map((column) => columnSql(catalog, column)),
     ...constraints.map((constraint) => constraintSql(catalog, constraint)),
   ];
   const head = joined(

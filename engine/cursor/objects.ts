@@ -1,6 +1,6 @@
 // The objects of a schema that fit a slot, and the one that a name means.
 import type { Catalog } from '../schema/catalog';
-import { named, type Relation, type UserType } from '../schema/model';
+import { named, realColumns, type Relation, type UserType } from '../schema/model';
 import { baseTypeOf } from '../schema/types';
 import type { RowSource, Scopes, Slot, Want } from './slot';
 
@@ -27,7 +27,7 @@ export function isSame(one: SchemaObject, other: SchemaObject): boolean {
 }
 
 function partsOf(table: Relation, kind: SchemaObject['kind']): readonly { readonly name: string }[] {
-  if (kind === 'column') return table.columns;
+  if (kind === 'column') return realColumns(table);
   if (kind === 'constraint') return table.constraints;
   return kind === 'index' ? table.indexes : table.attachments.filter((attachment) => attachment.kind === kind);
 }
@@ -46,7 +46,7 @@ export function within(catalog: Catalog, object: SchemaObject): SchemaObject | u
 function relationOf(catalog: Catalog, { table, routine }: RowSource): Relation | undefined {
   if (routine === undefined) return table && catalog.find(table);
   const [only, other] = catalog
-    .relations()
+    .notableRelations()
     .filter(({ attachments }) => attachments.some((trigger) => trigger.routine?.name === routine));
   return other ? undefined : only;
 }
@@ -54,7 +54,7 @@ function relationOf(catalog: Catalog, { table, routine }: RowSource): Relation |
 function columnsIn(catalog: Catalog, source: RowSource): SchemaObject[] {
   const { written = [] } = source;
   const relation = relationOf(catalog, source);
-  const known = relation?.columns ?? [];
+  const known = relation ? realColumns(relation) : [];
   return [
     ...known.map(({ name }) => ({ kind: 'column' as const, id: relation?.id, name })),
     ...written.filter(({ name }) => !named(known, name)).map(({ name }) => ({ kind: 'column' as const, name })),

@@ -54,6 +54,7 @@ export class Catalog {
   private nextId = 1;
   private certainFrom = 0;
   private relationsById = PersistentMap<number, Relation>();
+  private notableIds = PersistentSet<number>();
   private typesById = PersistentMap<number, UserType>();
   /** Relations and indexes share one namespace. An index's name leads to its table. */
   private relationNames = PersistentMap<string, number>();
@@ -117,6 +118,11 @@ export class Catalog {
 
   relations(): Relation[] {
     return [...this.relationsById.values()].sort((a, b) => a.id - b.id);
+  }
+
+  /** The views, and the tables with a trigger, a policy or a former name. Most tables are none of these. */
+  notableRelations(): Relation[] {
+    return [...this.notableIds].sort((a, b) => a - b).flatMap((id) => this.relation(id) ?? []);
   }
 
   /** The relations that are not the very same in another catalog, in either one's version. */
@@ -196,6 +202,8 @@ export class Catalog {
       this.register(undefined, relation);
     } else this.register(previous, relation);
     this.relationsById = this.relationsById.set(relation.id, relation);
+    if (relation.kind === 'view' || relation.attachments.length > 0 || relation.formerLabels)
+      this.notableIds = this.notableIds.add(relation.id);
     return relation;
   }
 

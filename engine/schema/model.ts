@@ -131,6 +131,10 @@ export const named = <Item extends { readonly name: string }>(items: readonly It
 export const without = <Item extends { readonly name: string }>(items: readonly Item[], name: string): Item[] =>
   items.filter((item) => item.name !== name);
 
+/** Without those that a statement only names although the table is known to lack them, as a typo does. */
+export const realColumns = ({ columns, isAssumed }: Relation): readonly Column[] =>
+  isAssumed ? columns : columns.filter(({ isUnseen }) => !isUnseen);
+
 export const hasUpdateTriggers = ({ attachments }: Relation): boolean =>
   attachments.some(({ events }) => events?.includes('update'));
 

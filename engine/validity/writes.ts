@@ -87,7 +87,7 @@ function refersToNothing(
   // Rows may also come from a trigger, or from what could not be read.
   return (
     catalog.isCertain(parent) &&
-    !catalog.relations().some(({ attachments }) => attachments.some(({ events }) => events))
+    !catalog.notableRelations().some(({ attachments }) => attachments.some(({ events }) => events))
   );
 }
 

@@ -14,6 +14,7 @@ test.each([
   ['TRUNCATE teams, ‸', READABLE],
   ['ALTER TABLE audit.‸', 'log'],
   ['ALTER TABLE users DROP COLUMN ‸', USERS],
+  ['ALTER TABLE users ALTER modo SET NOT NULL; ALTER TABLE users DROP COLUMN ‸', USERS],
   ['ALTER TABLE users ADD x numeric(1, 2), ALTER ‸', USERS],
   ['ALTER TABLE users RENAME ‸ TO x', USERS],
   ['ALTER TABLE users ALTER COLUMN ‸ SET NOT NULL;', USERS],
