@@ -13,6 +13,8 @@ export function noteSideEffects(catalog: Catalog, change: Change): void {
   for (const kind of cascadeOf(change)) catalog.doubt('gone', { kind });
   if (change.kind !== 'query') return;
   if (movesSearchPath(change.node) || writesBehindTheScenes(catalog, change.node)) catalog.doubtNames();
+  for (const kind of editedKinds(change.node))
+    for (const doubt of ['made', 'gone'] as const) catalog.doubt(doubt, { kind });
   if (!change.calls.some(({ name }) => isOpaque(catalog, name))) return;
   catalog.seeds = catalog.seeds.clear();
   for (const kind of ['relation', ...PARTS] as const) catalog.doubt('made', { kind });
@@ -39,16 +41,28 @@ const movesSearchPath = (node: Node) =>
 const runsDdl = ({ body }: Routine) =>
   /\b(?:create|alter|drop)\s+(?:table|index|unique|schema|type|view|sequence)\b/i.test(body);
 
-/** A write to a system catalog, or one that sets off DDL in a trigger or a function. The simulator enters neither. */
+const writeIn = (node: Node) => as(node, 'InsertStmt') ?? as(node, 'UpdateStmt') ?? as(node, 'DeleteStmt');
+
+const SYSTEM_CATALOGS = new Map<string, ObjectKind>([
+  ['pg_enum', 'label'],
+  ['pg_attribute', 'column'],
+  ['pg_constraint', 'constraint'],
+  ['pg_index', 'key'],
+]);
+
+/** What a write to a system catalog may change. Undefined stands for anything. */
+function editedKinds(node: Node): (ObjectKind | undefined)[] {
+  const { name } = relationName(writeIn(node)?.relation);
+  return name.startsWith('pg_') ? [SYSTEM_CATALOGS.get(name)] : [];
+}
+
+/** A write that sets off DDL in a trigger or a function. The simulator enters neither. */
 function writesBehindTheScenes(catalog: Catalog, node: Node): boolean {
-  const write = as(node, 'InsertStmt') ?? as(node, 'UpdateStmt') ?? as(node, 'DeleteStmt');
+  const write = writeIn(node);
   if (!write) return false;
   const name = relationName(write.relation);
   const triggered = catalog.find(name)?.attachments.flatMap(({ routine }) => routine ?? []) ?? [];
-  return (
-    name.name.startsWith('pg_') ||
-    [...triggered, ...functionsIn(node)].some((called) => catalog.findRoutines(called).some(runsDdl))
-  );
+  return [...triggered, ...functionsIn(node)].some((called) => catalog.findRoutines(called).some(runsDdl));
 }
 
 /** Procedures of extensions, and functions in other languages, do as they like. */

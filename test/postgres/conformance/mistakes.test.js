@@ -33,8 +33,13 @@ describe.each(CONFORMANCE_MAJORS)('PostgreSQL %i', (major) => {
     expect([error, ...failuresIn(history, migration).map(({ message }) => message)]).toEqual([undefined]);
   });
 
-  describe.each(Object.entries(MISTAKES))('%s', (rule, cases) => {
-    test.each(cases.filter(([, , , since = 0]) => since <= major))('%s ▸ %s', async (history, wrong, right) => {
+  const mistakes = Object.entries(MISTAKES).map(([rule, cases]) => [
+    rule,
+    cases.filter(([, , , since = 0]) => since <= major),
+  ]);
+
+  describe.each(mistakes.filter(([, cases]) => cases.length))('%s', (rule, cases) => {
+    test.each(cases)('%s ▸ %s', async (history, wrong, right) => {
       await database.query(`BEGIN; ${history}`);
       const errors = [await errorOf(wrong), await errorOf(right)];
       await database.query('ROLLBACK');
